@@ -1,0 +1,1 @@
+"""Fault detection, estimation and isolation filters for python-control."""
