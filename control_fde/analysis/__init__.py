@@ -1,0 +1,1 @@
+"""Band-limited gains, the performance record and the ceiling."""

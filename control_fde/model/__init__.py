@@ -1,0 +1,1 @@
+"""The plant with its roles, the bands and the timebase."""

@@ -1,0 +1,139 @@
+"""From the user's system, in any of its forms, to checked matrices."""
+
+from fractions import Fraction
+from typing import Any
+
+import control as ct
+import numpy as np
+import scipy.linalg as sl
+
+from .arrays import RANK_TOLERANCE, Array, nonzero, power_of_two, split_range
+from .minimal import minimal, null_space
+from .system import System
+from .timebase import Timebase, timebase
+
+
+def _finite(values: Any, what: str) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{what} must hold real numbers, not {array.dtype}")
+    if not np.isfinite(array).all():
+        where = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
+        raise ValueError(f"{what} has a NaN or infinite entry at {where}; every entry must be finite")
+    return array.astype(float)
+
+
+def _shifted(coefficients: Array, centre: float) -> Array:
+    """Return p(x + centre), in exact arithmetic: a fast-sampled polynomial keeps its roots in its last digits."""
+    terms = [Fraction(c) for c in coefficients]
+    for stop in range(len(terms), 1, -1):
+        for i in range(1, stop):
+            terms[i] += Fraction(centre) * terms[i - 1]
+    return np.array([float(term) for term in terms])
+
+
+def _entry(numerator: Array, denominator: Array, time: Timebase) -> tuple[Array, Array, float]:
+    """Return A, c and d of one entry in companion form. Its b is the first unit vector."""
+    n = len(denominator) - 1
+    centre = time.offset if n and -denominator[1] / denominator[0] > n / 2 else 0.0
+    numerator = np.append(np.zeros(n + 1 - len(numerator)), _shifted(numerator, centre)) / denominator[0]
+    denominator = _shifted(denominator, centre) / denominator[0]
+    A = np.eye(n, k=-1)
+    A[:1] = -denominator[1:]
+    return A + centre * np.eye(n), numerator[1:] - numerator[0] * denominator[1:], numerator[0]
+
+
+def _from_transfer_function(system: ct.TransferFunction, time: Timebase, what: str) -> System:
+    p, m = system.noutputs, system.ninputs
+    blocks, B, C, D = [np.zeros((0, 0))], [np.zeros((0, m))], [np.zeros((p, 0))], np.zeros((p, m))
+    for i, j in np.ndindex(p, m):
+        numerator = _finite(system.num_array[i, j], f"numerator [{i}, {j}] of {what}")
+        denominator = _finite(system.den_array[i, j], f"denominator [{i}, {j}] of {what}")
+        if len(numerator) > len(denominator):
+            raise ValueError(
+                f"entry [{i}, {j}] of {what} is an improper transfer function; add its fast poles, "
+                "or write the plant as a StateSpace with a singular E"
+            )
+        A, c, D[i, j] = _entry(numerator, denominator, time)
+        blocks.append(A)
+        B.append(np.outer(np.eye(len(A), 1), np.eye(m)[j]))
+        C.append(np.outer(np.eye(p)[i], c))
+    return minimal(System(sl.block_diag(*blocks), np.vstack(B), np.hstack(C), D, time))
+
+
+def realize(system: Any, what: str) -> System:
+    """Check a python-control system and return its matrices. `what` names it in an error."""
+    if isinstance(system, ct.FrequencyResponseData):
+        raise TypeError(
+            f"{what} is frequency response data; fit a StateSpace or a TransferFunction to it first"
+        )
+    if not isinstance(system, ct.StateSpace | ct.TransferFunction):
+        if isinstance(system, ct.NonlinearIOSystem):
+            raise TypeError(
+                f"{what} is a nonlinear system; use control.linearize at its operating point first"
+            )
+        raise TypeError(f"{what} must be a StateSpace or a TransferFunction, not {type(system).__name__}")
+    time = timebase(system.dt)
+    if isinstance(system, ct.TransferFunction):
+        return _from_transfer_function(system, time, what)
+    A, B, C, D = (_finite(getattr(system, name), f"matrix {name} of {what}") for name in "ABCD")
+    return System(A, B, C, D, time)
+
+
+def _pencil_units(E: Array, A: Array) -> tuple[Array, Array]:
+    """Return row and column factors that give E entries near 1, and A too where E has none."""
+    rows, columns = np.ones(len(E)), np.ones(len(E))
+    E = np.abs(E) * (np.abs(E) > 1e-30 * np.abs(E).max())
+    for _ in range(20):
+        rows /= np.sqrt(nonzero((rows[:, None] * E * columns).max(axis=1)))
+        columns /= np.sqrt(nonzero((rows[:, None] * E * columns).max(axis=0)))
+    empty_rows, empty_columns = ~E.any(axis=1), ~E.any(axis=0)
+    dynamic = np.abs(rows[:, None] * A * columns)[np.ix_(~empty_rows, ~empty_columns)]
+    A = np.abs(A) / nonzero(dynamic.max(initial=0.0))
+    for _ in range(20):
+        rows[empty_rows] /= np.sqrt(nonzero((rows[:, None] * A * columns).max(axis=1)))[empty_rows]
+        columns[empty_columns] /= np.sqrt(nonzero((rows[:, None] * A * columns).max(axis=0)))[empty_columns]
+    return power_of_two(rows), power_of_two(columns)
+
+
+def _wong_limit(P: Array, Q: Array, basis: Array) -> Array:
+    """Replace a subspace by the preimage under P of its image under Q, until it stops changing."""
+    while True:
+        following = null_space(split_range(Q @ basis, RANK_TOLERANCE)[1].T @ P)
+        if following.shape == basis.shape:
+            return following
+        basis = following
+
+
+def from_descriptor(system: System, E: Any) -> System:
+    """Return the system E qx = Ax + Bw as a proper part and a polynomial part."""
+    n = system.nstates
+    E = np.atleast_2d(_finite(E, "E"))
+    if E.shape != (n, n):
+        raise ValueError(f"E must have the shape of A, {(n, n)}, not {E.shape}")
+    rows, columns = _pencil_units(E, system.A)
+    E, A = rows[:, None] * E * columns, rows[:, None] * system.A * columns
+    B, C = rows[:, None] * system.B, system.C * columns
+    if np.linalg.cond(E) < 1 / RANK_TOLERANCE:
+        return System(np.linalg.solve(E, A), np.linalg.solve(E, B), C, system.D, system.time)
+
+    # The limits of the two Wong sequences hold the finite and the infinite eigenvalues.
+    speed = float(nonzero(np.linalg.norm(A, 2)))
+    V, W = _wong_limit(A / speed, E, np.eye(n)), _wong_limit(E, A / speed, np.zeros((n, 0)))
+    S, k = np.hstack([E @ V, A @ W / speed]), V.shape[1]
+    if S.shape[1] != n or np.linalg.cond(S) > 1e13:
+        raise ValueError(
+            "E and A form a singular pencil, so the equations do not determine the state; "
+            "add the missing equation, or declare the free variable as a disturbance"
+        )
+    B, N = np.linalg.solve(S, B), np.linalg.solve(S, E @ W)[k:]
+    size = np.outer(np.linalg.norm(C, axis=1), np.linalg.norm(B, axis=0)) / speed
+    terms, chain = [], -B[k:] / speed
+    for power in range(n - k):
+        term = C @ W @ chain
+        terms.append(term * (np.abs(term) > 1e-12 * size) / speed**power)
+        chain = N @ chain
+    while len(terms) > 1 and not terms[-1].any():
+        terms.pop()
+    D = system.D + sum(terms[:1])
+    return System(np.linalg.solve(S, A @ V)[:k], B[:k], C @ V, D, system.time, tuple(terms[1:]))

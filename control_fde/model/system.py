@@ -1,0 +1,169 @@
+"""A light state-space system for the inner loops: no labels, and a fast frequency response."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import control as ct
+import numpy as np
+import scipy.linalg as sl
+import slycot
+
+from .arrays import Array, nonzero
+from .timebase import Matrices, Timebase
+
+Columns = Sequence[int] | Array | slice
+
+# The number of complex values that one batch of a frequency response may hold.
+_BATCH = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The system C (qI − A)⁻¹ B + D + Σ qᵏ derivatives[k − 1]. Only an improper one has `derivatives`."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    time: Timebase
+    derivatives: tuple[Array, ...] = ()
+
+    @classmethod
+    def static(cls, D: Array, time: Timebase) -> "System":
+        """Return the system with no states and the gain D."""
+        return cls(np.zeros((0, 0)), np.zeros((0, D.shape[1])), np.zeros((len(D), 0)), D, time)
+
+    @property
+    def matrices(self) -> Matrices:
+        """A, B, C and D."""
+        return self.A, self.B, self.C, self.D
+
+    @property
+    def nstates(self) -> int:
+        """The number of states."""
+        return len(self.A)
+
+    @property
+    def shifted(self) -> Array:
+        """A less the timebase's offset."""
+        return self.A - self.time.offset * np.eye(self.nstates)
+
+    @cached_property
+    def schur(self) -> tuple[Array, Array]:
+        """The complex Schur form T, Z of `shifted`."""
+        if self.nstates == 0:
+            return self.A.astype(complex), self.A.astype(complex)
+        T, Z = sl.rsf2csf(*sl.schur(self.shifted))
+        return np.ascontiguousarray(T), Z
+
+    @property
+    def poles(self) -> Array:
+        """The eigenvalues of A."""
+        return np.diag(self.schur[0]) + self.time.offset
+
+    @property
+    def decay(self) -> float:
+        """The decay rate of the slowest pole."""
+        return float(self.time.decay(self.poles).min(initial=np.inf))
+
+    @cached_property
+    def _rotated(self) -> tuple[Array, Array]:
+        Z = self.schur[1]
+        return Z.conj().T @ self.B, self.C @ Z
+
+    def __call__(self, omega: Array) -> Array:
+        """Return the frequency response as a (frequencies, outputs, inputs) array."""
+        finite = np.isfinite(omega)
+        response = self.at(self.time.point(np.where(finite, omega, 1.0)))
+        response[~finite] = self.D
+        return response
+
+    def at(self, points: Array) -> Array:
+        """Return the transfer matrix at complex points, given less the offset. It is not finite at a pole."""
+        n, (p, m) = self.nstates, self.D.shape
+        if len(points) > 1 and len(points) * n * m > _BATCH:
+            return np.concatenate([self.at(half) for half in np.array_split(points, 2)])
+        T, (B, C) = self.schur[0], self._rotated
+        X = np.empty((n, m, len(points)), dtype=complex)
+        rows = X.reshape(n, m * len(points))
+        with np.errstate(all="ignore"):
+            inverse = 1 / (points - np.diag(T)[:, None])
+            for i in reversed(range(n)):
+                X[i] = ((T[i, i + 1 :] @ rows[i + 1 :]).reshape(X.shape[1:]) + B[i, :, None]) * inverse[i]
+            response = (C @ rows).reshape(p, m, len(points)).transpose(2, 0, 1) + self.D
+        for power, D in enumerate(self.derivatives, 1):
+            response += (points[:, None, None] + self.time.offset) ** power * D
+        return response
+
+    def columns(self, columns: Columns) -> "System":
+        """Return the system from some of the inputs."""
+        return self.scaled(right=np.eye(self.D.shape[1])[:, columns])
+
+    def scaled(self, left: Array | None = None, right: Array | None = None) -> "System":
+        """Return left · system · right."""
+        L = np.eye(len(self.D)) if left is None else left
+        R = np.eye(self.D.shape[1]) if right is None else right
+        derivatives = tuple(L @ D @ R for D in self.derivatives)
+        result = System(self.A, self.B @ R, L @ self.C, L @ self.D @ R, self.time, derivatives)
+        if "schur" in self.__dict__:
+            result.__dict__["schur"] = self.schur
+        return result
+
+    def rescaled(self, states: Array) -> "System":
+        """Return the same system with each state in units of `states`."""
+        return replace(
+            self, A=self.A * states / states[:, None], B=self.B / states[:, None], C=self.C * states
+        )
+
+    def transposed(self) -> "System":
+        """Return the dual system."""
+        return System(self.A.T, self.C.T, self.B.T, self.D.T, self.time, tuple(D.T for D in self.derivatives))
+
+    def balancing(self) -> Array:
+        """Return units for the states in which the rows and columns of A, B and C have like sizes."""
+        n = self.nstates
+        units = np.ones(n)
+        for _ in range(3 if n else 0):
+            A = self.shifted * units / units[:, None]
+            b, c = np.linalg.norm(self.B, axis=1) / units, np.linalg.norm(self.C, axis=0) * units
+            # The inputs and outputs have units of their own, so give them the size of the dynamics.
+            size = nonzero(np.sqrt(np.abs(A * A.T).max()))
+            b, c = b * size / nonzero(b.max()), c * size / nonzero(c.max())
+            scales = sl.lapack.dgebal(np.block([[A, b[:, None]], [c, 0]]), scale=1)[3]
+            units = units * scales[:n] / scales[n]
+        return units
+
+    def balanced(self) -> "System":
+        """Return the same system in the units of `balancing`."""
+        return self.rescaled(self.balancing())
+
+    def gramian_factor(self) -> Array:
+        """Return U with U Uᵀ the state covariance under unit white noise. The system must be stable."""
+        n = self.nstates
+        if n == 0 or not self.B.any():
+            return np.zeros((n, n))
+        # Hammarling's method gives the factor itself, so what cancels in C U is not squared first.
+        thin = np.linalg.qr(self.B.T, mode="r")
+        padded = np.zeros((n, n))
+        padded[: len(thin)] = thin
+        dico = "D" if self.time.discrete else "C"
+        U, scale, _ = slycot.sb03od(n, n, self.A.T.copy(), np.zeros((n, n)), padded, dico)
+        return np.triu(U).T / scale
+
+    def h2_norm(self) -> float:
+        """Return the H2 norm, which is infinite for an unstable system or a continuous feedthrough."""
+        if self.derivatives or self.decay <= 0 or (self.D.any() and not self.time.discrete):
+            return np.inf
+        return float(np.hypot(np.linalg.norm(self.C @ self.gramian_factor()), np.linalg.norm(self.D)))
+
+    def statespace(self, inputs: Sequence[str], outputs: Sequence[str], **keywords: object) -> ct.StateSpace:
+        """Return the system as python-control's, with labelled signals."""
+        return ct.StateSpace(
+            *(M.copy() for M in self.matrices),
+            self.time.dt,
+            inputs=list(inputs),
+            outputs=list(outputs),
+            remove_useless_states=False,
+            **keywords,
+        )

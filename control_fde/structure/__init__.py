@@ -1,0 +1,1 @@
+"""The families of filters that ignore the state, the controls and the disturbances."""
