@@ -1,0 +1,1 @@
+"""Alarms and estimates from recorded and live signals."""

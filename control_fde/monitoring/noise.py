@@ -1,0 +1,128 @@
+"""Second-order statistics of a stable discrete system that is driven by white noise."""
+
+from dataclasses import dataclass, replace
+
+import control as ct
+import numpy as np
+from scipy import linalg
+
+from ..model.system import System
+
+# Below this share of the largest standard deviation, a direction holds only rounding errors.
+_RANK_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The stationary output of (A, B, C, D) under white noise of unit variance.
+
+    The state covariance is kept as its factor Z. A direction whose variance is 1e-12 of the largest then
+    still has ten good digits, where the covariance itself would leave it four.
+    """
+
+    A: np.ndarray
+    B: np.ndarray
+    C: np.ndarray
+    D: np.ndarray
+    Z: np.ndarray
+
+    @classmethod
+    def of(cls, system: ct.StateSpace | System) -> "Noise":
+        """Return the statistics of a system's output."""
+        return cls(system.A, system.B, system.C, system.D, gramian_factor(system.A, system.B))
+
+    def weighted(self, weight: np.ndarray) -> "Noise":
+        """Return the statistics of `weight` times the output."""
+        return replace(self, C=weight @ self.C, D=weight @ self.D)
+
+    @property
+    def outputs(self) -> int:
+        """The number of outputs."""
+        return len(self.C)
+
+    @property
+    def factor(self) -> np.ndarray:
+        """A matrix F whose product with its own transpose is the output's covariance."""
+        return np.hstack([self.C @ self.Z, self.D])
+
+    @property
+    def rms(self) -> float:
+        """The root of the output's mean squared norm, which is the H2 norm."""
+        return float(np.linalg.norm(self.factor))
+
+    def autocovariance(self, count: int) -> np.ndarray:
+        """Return the mean of r(k + lag) r(k)ᵀ for the first `count` lags, along the first axis."""
+        lags = np.empty((count, self.outputs, self.outputs))
+        factor = self.factor
+        lags[0] = factor @ factor.T
+        cross = np.hstack([self.A @ self.Z, self.B]) @ factor.T
+        for lag in range(1, count):
+            lags[lag] = self.C @ cross
+            cross = self.A @ cross
+        # Fast poles decay into subnormal numbers, on which LAPACK crawls.
+        lags[np.abs(lags) < 1e-30 * np.abs(lags[0]).max()] = 0
+        return lags
+
+    def window_eigenvalues(self, window: int) -> np.ndarray:
+        """Return the positive eigenvalues of the covariance of `window` stacked outputs."""
+        lags, p = self.autocovariance(window), self.outputs
+        column = lags.reshape(-1, p)
+        lower = np.zeros((window * p, window * p), order="F")
+        for start in range(0, window * p, p):
+            lower[start:, start : start + p] = column[: window * p - start]
+        values = linalg.eigvalsh(lower, lower=True, overwrite_a=True, check_finite=False)
+        return values[values > 0]
+
+
+def whitening(factor: np.ndarray) -> np.ndarray:
+    """Return W for which W F has orthonormal rows, leaving out the directions in which F is zero."""
+    directions, deviations, _ = np.linalg.svd(factor, full_matrices=False)
+    kept = deviations > _RANK_TOLERANCE * deviations[0]
+    return directions[:, kept].T / deviations[kept, None]
+
+
+def compressed(factor: np.ndarray) -> np.ndarray:
+    """Return a factor of the same covariance, with no more columns than rows."""
+    return np.asarray(np.linalg.qr(factor.T, mode="r")).T
+
+
+def gramian_factor(A: np.ndarray, B: np.ndarray) -> np.ndarray:
+    """Return Z for which P = Z Zᵀ solves P = A P Aᵀ + B Bᵀ, by doubling the terms of its series."""
+    Z = B
+    for power in squares(A):
+        Z = compressed(np.hstack([Z, power @ Z]))
+    return Z
+
+
+def decay_samples(A: np.ndarray, C: np.ndarray, starts: np.ndarray, level: float) -> int:
+    """Return a k from which on the Frobenius norm of C A^k X stays within `level`, for each X in `starts`."""
+    if not len(A):
+        return 0
+    energy = gramian_factor(A.T, C.T).T
+
+    def too_large(states: np.ndarray) -> bool:
+        # A decaying sequence peaks below its energy's root, and below the root of twice the product of that
+        # and the same figure for its differences. Both only fall with k, which allows a bisection.
+        size = np.linalg.norm(energy @ states, axis=(1, 2))
+        change = np.linalg.norm(energy @ (A @ states - states), axis=(1, 2))
+        return bool(np.any(size * np.minimum(size, 2 * change) > level**2))
+
+    if not too_large(starts):
+        return 0
+    samples = 1
+    for exponent, power in reversed(list(enumerate(squares(A)))):
+        if too_large(later := power @ starts):
+            starts, samples = later, samples + 2**exponent
+    return samples
+
+
+def squares(A: np.ndarray) -> list[np.ndarray]:
+    """Return A, A², A⁴ and so on, for as long as they matter."""
+    powers: list[np.ndarray] = []
+    while (size := np.abs(A).max(initial=0)) > 1e-30:
+        if len(powers) == 60 or not size < 1e100:
+            raise ValueError("the filter is not stable, so its output never settles; design it again")
+        powers.append(A)
+        A = A @ A
+        A[np.abs(A) < 1e-100] = 0  # subnormal numbers are slow
+    return powers
