@@ -1,12 +1,27 @@
 """Fault detection, estimation and isolation filters for python-control."""
 
+from . import examples
+from .analysis.norms import hinf_norm, hminus_index
+from .analysis.performance import Performance, evaluate
 from .errors import DesignError, DesignWarning, InfeasibleDesignError, SolverError
+from .filters.detection import FaultDetectionFilter
+from .filters.estimation import FaultEstimationFilter
 from .model.fault_model import FaultModel
+from .structure.analyze import Analysis, analyze
 
 __all__ = [
+    "Analysis",
     "DesignError",
     "DesignWarning",
+    "FaultDetectionFilter",
+    "FaultEstimationFilter",
     "FaultModel",
     "InfeasibleDesignError",
+    "Performance",
     "SolverError",
+    "analyze",
+    "evaluate",
+    "examples",
+    "hinf_norm",
+    "hminus_index",
 ]

@@ -15,6 +15,9 @@ from .realization import from_descriptor, realize
 from .system import System
 from .timebase import Discrete, timebase
 
+#: The work grows with the cube of the states, and past this many a design takes a quarter of an hour.
+MAX_STATES = 1200
+
 ROLES = ("controls", "disturbances", "faults", "noise")
 KEYWORDS = (*ROLES, "actuator_faults", "sensor_faults", "sensor_noise", "E")
 
@@ -252,6 +255,15 @@ class FaultModel:
             f", {role}={list(getattr(self, role))}" for role in (*ROLES, "outputs") if getattr(self, role)
         )
         return f"<FaultModel: {self._system.nstates} states, dt={self.dt}{roles}>"
+
+
+def check_size(model: FaultModel) -> None:
+    """Refuse a model that is too large to finish."""
+    if model._system.nstates > MAX_STATES:
+        raise ValueError(
+            f"the plant has {model._system.nstates} states and the limit is {MAX_STATES}; reduce it first, "
+            "for example with control.balanced_reduction"
+        )
 
 
 def as_model(plant: Any, keywords: dict[str, Any]) -> FaultModel:

@@ -1,0 +1,95 @@
+"""A filter in series with a plant, without the plant's modes that the filter cancels."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg as sl
+
+from ..model.arrays import Array, nonzero
+from ..model.scaling import Equilibrated
+from ..model.system import System
+
+# A mode of the plant counts as cancelled when this share of the terms that should cancel is left.
+_CANCELLED = 1e-7
+
+
+def measured_signals(plant: Equilibrated, controls: int, added_noise: Array) -> System:
+    """Return the system that makes a filter's inputs, from the plant's inputs and then the added noise."""
+    system = plant.original
+    p, m = system.D.shape
+    noise = np.diag(added_noise)[:, added_noise > 0]
+    signals = system.scaled(np.eye(p + controls, p), np.eye(m, m + noise.shape[1]))
+    D = signals.D.copy()
+    D[p:, :controls], D[:p, m:] = np.eye(controls), noise
+    return replace(signals, D=D)
+
+
+def _without_slow_modes(filt: System, plant: System) -> tuple[System, Array, Array]:
+    """Return the plant's remaining modes, and the change that dropping the others makes to B and A.
+
+    With T solving Af T − T A1 + Bf C1 = 0, the filter's state less T x1 is not driven by the slow states x1.
+    They reach the output through Cf T + Df C1 alone, which is zero where the filter cancels them.
+    """
+    time, n = plant.time, plant.nstates
+    unchanged = plant, np.zeros((filt.nstates, plant.D.shape[1])), np.zeros((filt.nstates, n))
+    decays = np.sort(time.decay(plant.poles))
+    # Cut where the plant has a gap in its decay rates, and clear of the filter's own poles.
+    cuts = min(filt.decay, 1 / time.period if time.discrete else 1e300) * np.array([0.5, 0.3, 0.7, 0.1])
+    cut = cuts[np.argmax(np.minimum(np.abs(decays[:, None] / cuts - 1).min(axis=0, initial=1.0), 0.1))]
+    if n == 0 or decays[0] >= cut:
+        return unchanged
+
+    def slow(real: float, imaginary: float) -> bool:
+        return bool(time.decay(np.array(real + time.offset + 1j * imaginary)) < cut)
+
+    S, Z, k = sl.schur(plant.shifted, sort=slow)
+    B, C = Z.T @ plant.B, plant.C @ Z
+    T = np.zeros((0, k))
+    if filt.nstates:
+        T = sl.solve_sylvester(filt.shifted, -S[:k, :k], -filt.B @ C[:, :k])
+    left = np.linalg.norm(filt.C @ T + filt.D @ C[:, :k], axis=1)
+    # The terms that cancel are each input of the filter on its own.
+    terms = np.abs(filt.at(np.linalg.eigvals(S[:k, :k]))).max(axis=0) + np.abs(filt.D)
+    terms = terms @ np.linalg.norm(C, axis=1) + np.abs(filt.C) @ np.linalg.norm(T, axis=1)
+    if np.any(left > _CANCELLED * terms):
+        return unchanged
+    rest = replace(plant, A=S[k:, k:] + time.offset * np.eye(n - k), B=B[k:], C=C[:, k:])
+    return rest, -T @ B[:k], -T @ S[:k, k:]
+
+
+def series(filt: System, signals: System) -> System:
+    """Return the stable filter applied to `signals`. Unstable and slow modes remain only if they leak through."""
+    plant, change_B, change_A = _without_slow_modes(filt, signals)
+    B, terms = filt.B @ plant.D + change_B, [filt.D @ D for D in (plant.D, *plant.derivatives)]
+    sizes = [np.abs(filt.D) @ np.abs(D) for D in (plant.D, *plant.derivatives)]
+    # qᵏ (qI − A)⁻¹ = Aᵏ (qI − A)⁻¹ + Σ qʲ Aᵏ⁻¹⁻ʲ, so the filter absorbs the derivatives of an improper plant.
+    for power, D in enumerate(plant.derivatives, 1):
+        X, size = filt.B @ D, np.abs(filt.B) @ np.abs(D)
+        for j in reversed(range(power)):
+            terms[j], sizes[j] = terms[j] + filt.C @ X, sizes[j] + np.abs(filt.C) @ size
+            X, size = filt.A @ X, np.abs(filt.A) @ size
+        B = B + X
+    terms = [term * (np.abs(term) > 1e-9 * size) for term, size in zip(terms, sizes, strict=True)]
+    A = np.block([[filt.A, filt.B @ plant.C + change_A], [np.zeros((plant.nstates, filt.nstates)), plant.A]])
+    C = np.hstack([filt.C, filt.D @ plant.C])
+    return System(A, np.vstack([B, plant.B]), C, terms[0], plant.time, tuple(terms[1:]))
+
+
+def leakage(filt: System, plant: Equilibrated, controls: int, columns: list[int], omega: Array) -> float:
+    """Return the largest share that the filter leaves of some inputs, relative to the terms that it cancels."""
+    if not columns:
+        return 0.0
+    time, p = filt.time, len(plant.outputs)
+    # Step just off the boundary, where the plant may have poles.
+    points = time.point(omega)
+    step = 1e-3 * np.maximum(np.abs(points), np.abs(points[points != 0]).min(initial=1.0))
+    points = points + step * (points + 1) ** time.offset
+    F = filt.at(points) * np.append(plant.outputs, plant.inputs[:controls])
+    own = plant.system.columns(columns)
+    direct = np.eye(controls, len(plant.inputs))[:, columns]
+    G = np.concatenate([own.at(points), np.broadcast_to(direct, (len(points), *direct.shape))], axis=1)
+    left, terms = np.linalg.norm(F @ G, axis=1), np.linalg.norm(np.abs(F) @ np.abs(G), axis=1)
+    # A filter may leave out the sensors that an input reaches. Nothing cancels then, and the terms are rounding.
+    size = np.linalg.norm(np.vstack([own.B / plant.speed, own.D]), axis=0)
+    floor = 0.01 * np.abs(F[:, :, :p]).max() * np.maximum(np.linalg.norm(G, axis=1), size)
+    return float(np.max(left / nonzero(np.maximum(terms, floor))))

@@ -1,0 +1,86 @@
+"""The fault detection filter."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..model.arguments import choice, count
+from ..synthesis.detector import design_detector
+from .base import Filter, read_arguments, with_common_parameters
+
+if TYPE_CHECKING:
+    from ..monitoring.monitor import Monitor
+
+
+@with_common_parameters
+class FaultDetectionFilter(Filter):
+    """The residual generator with the best ratio of fault gain in the bands to noise gain.
+
+    The filter is a `control.StateSpace` whose inputs are the plant's outputs and then its controls. Its outputs,
+    ``residual[i]``, ignore the plant's state, controls and disturbances, and have a noise gain of 1. By default
+    its order is the lowest that reaches half of the SNR that any linear filter could.
+
+    Parameters
+    ----------
+    plant : FaultModel, StateSpace or TransferFunction
+        The model, or a system together with the keywords of `FaultModel`.
+    bands : tuple or list of tuple
+        The ``(low, high)`` frequencies at which the faults act. ``(0, 0)`` is a constant fault.
+    nresiduals : int, optional
+        The number of outputs. By default one per fault, or one in all for ``sensitivity="each"``.
+    sensitivity : {"joint", "each"}, optional
+        With ``"joint"``, the default, no mix of faults can hide: the fault gain is the H− index. With ``"each"``,
+        each fault alone is seen, which also serves a plant with more faults than sensors.
+    {common}
+
+    Raises
+    ------
+    InfeasibleDesignError
+        If a fault cannot be seen somewhere in the bands, or the order is too low.
+    SolverError
+        If no filter passes its measurement.
+
+    References
+    ----------
+    .. [1] J. Dong, K. Pan, S. Pequito and P. Mohajerin Esfahani, "Robust multivariate detection and estimation
+       with fault frequency content information".
+
+    Examples
+    --------
+    >>> plant = ct.tf([-0.183, 1.4], [0.2136, 2.445, 5.911, 0.45], inputs="valve", outputs="speed").sample(0.1)
+    >>> detector = fde.FaultDetectionFilter(plant, (0, 2), actuator_faults="valve", sensor_noise=1e-3)
+    >>> detector.input_labels, detector.output_labels
+    (['speed', 'valve'], ['residual[0]'])
+    >>> detector.performance.snr > detector.performance.snr_ceiling / 2
+    True
+    """
+
+    def __init__(
+        self,
+        plant: Any,
+        bands: Any,
+        *,
+        nresiduals: int | None = None,
+        sensitivity: str = "joint",
+        **common: Any,
+    ) -> None:
+        model, settings, name = read_arguments(plant, bands, common)
+        each = choice(sensitivity, "sensitivity", ("joint", "each")) == "each"
+        fewest = 1 if each else len(model.faults)
+        rows = fewest if nresiduals is None else count(nresiduals, "nresiduals", 1)
+        if rows < fewest:
+            raise ValueError(
+                f"nresiduals={rows} contradicts sensitivity='joint': with fewer residuals than the {fewest} faults, "
+                "some mix of them always hides; raise nresiduals, or use sensitivity='each'"
+            )
+        design = design_detector(model, settings, rows, each)
+        self._adopt(design, [f"residual[{i}]" for i in range(rows)], name, sensitivity=sensitivity)
+
+    @property
+    def sensitivity(self) -> str:
+        """What the fault gain measures: ``"joint"`` or ``"each"``."""
+        return self._record["sensitivity"]
+
+    def monitor(self, **keywords: Any) -> "Monitor":
+        """Return a monitor that turns the residual into alarms."""
+        from ..monitoring.monitor import Monitor
+
+        return Monitor(self, **keywords)

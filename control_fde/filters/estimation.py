@@ -1,0 +1,89 @@
+"""The fault estimation filter."""
+
+from typing import Any
+
+from ..analysis.performance import read_delay
+from ..model.arguments import number
+from ..synthesis.estimator import Aim, design_estimator
+from .base import Filter, read_arguments, with_common_parameters
+
+
+@with_common_parameters
+class FaultEstimationFilter(Filter):
+    """The filter whose outputs follow the faults in their bands, with the least noise.
+
+    The filter is a `control.StateSpace` whose inputs are the plant's outputs and then its controls. It has one
+    output per fault, ``estimate_<fault>``, which ignores the plant's state, controls and disturbances. With neither
+    `beta` nor `max_error` it aims at an error of 0.1.
+
+    Parameters
+    ----------
+    plant : FaultModel, StateSpace or TransferFunction
+        The model, or a system together with the keywords of `FaultModel`.
+    bands : tuple or list of tuple
+        The ``(low, high)`` frequencies at which the faults act. ``(0, 0)`` is a constant fault.
+    beta : float, optional
+        Minimise ``beta * noise_gain**2 + (1 - beta) * estimation_error**2``, with `beta` from 0 to 1.
+    max_error : float, optional
+        Minimise ``noise_gain**2`` at this estimation error instead.
+    delay : int, float or "auto", optional
+        The estimate follows the fault of this many samples ago, or seconds in continuous time. A delay can cut
+        the noise a hundredfold; ``"auto"`` picks a short one that brings the noise near its floor.
+    {common}
+
+    Raises
+    ------
+    InfeasibleDesignError
+        If a fault cannot be seen somewhere in the bands, the order is too low, or `max_error` is out of reach.
+    SolverError
+        If no filter passes its measurement.
+
+    Warns
+    -----
+    DesignWarning
+        If the default aim is out of reach, or costs over ten times the floor of the declared noise.
+
+    Examples
+    --------
+    >>> estimator = fde.FaultEstimationFilter(fde.examples.turbine(), (0, 2), delay=30, order=6)
+    >>> round(estimator.performance.estimation_error, 3)
+    0.1
+    """
+
+    def __init__(
+        self,
+        plant: Any,
+        bands: Any,
+        *,
+        beta: float | None = None,
+        max_error: float | None = None,
+        delay: float | str = 0,
+        **common: Any,
+    ) -> None:
+        model, settings, name = read_arguments(plant, bands, common)
+        if beta is not None and max_error is not None:
+            raise ValueError(
+                "beta and max_error contradict each other, since each sets the trade; give one of them"
+            )
+        if beta is not None and not 0 <= (beta := number(beta, "beta")) <= 1:
+            raise ValueError(
+                f"beta must lie in [0, 1], not {beta:g}; 0 ignores the noise and 1 ignores the error"
+            )
+        if max_error is not None and not 0 < (max_error := number(max_error, "max_error")) < 1:
+            raise ValueError(f"max_error is a relative error and must lie between 0 and 1, not {max_error:g}")
+        if isinstance(delay, str) and delay != "auto":
+            raise ValueError(f"delay must be a number or 'auto', not {delay!r}")
+        aim = Aim(beta, max_error, None if isinstance(delay, str) else read_delay(delay, model._system.time))
+        design = design_estimator(model, settings, aim)
+        self._adopt(design, [f"estimate_{fault}" for fault in model.faults], name, delay=design.delay)
+
+    @property
+    def delay(self) -> float:
+        """The age of the fault that the estimate follows, in samples, or in seconds in continuous time."""
+        return self._record["delay"]
+
+    def run(self, y: Any, u: Any = None, **keywords: Any) -> Any:
+        """Estimate the faults over a log."""
+        from ..monitoring.estimates import run_estimator
+
+        return run_estimator(self, y, u, **keywords)

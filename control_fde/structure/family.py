@@ -1,0 +1,116 @@
+"""A family of filters that is linear in one matrix. It hides its structure from the methods."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.system import System
+from .basis import Basis
+
+
+class Structure(ABC):
+    """A way to build decoupling filters: a stable `source` of signals, which the basis then shapes."""
+
+    name: str
+
+    def __init__(self, source: System, noise: Array) -> None:
+        #: The source, on the columns of the equations.
+        self.source = source
+        #: Picks the noise inputs from those columns.
+        self.noise = noise
+        self._responses: dict[bytes, Array] = {}
+
+    def response(self, omega: Array) -> Array:
+        """Return the source's response. A search asks for the same frequencies again and again."""
+        key = omega.tobytes()
+        value = self._responses.pop(key) if key in self._responses else self.source(omega)
+        self._responses[key] = value
+        if len(self._responses) > 16:
+            del self._responses[next(iter(self._responses))]
+        return value
+
+    @abstractmethod
+    def family(self, basis: Basis) -> "Family":
+        """Return the filters of this structure that have these shaping poles."""
+
+
+class Family(ABC):
+    """The filters K Ψ, where the fixed system Ψ = W (φ ⊗ source) has the noise covariance I.
+
+    So the squared noise gain of a member is the squared Frobenius norm of K. The product K W is the member's
+    *coefficients*, which keep their meaning when the poles of φ move a little.
+    """
+
+    def __init__(self, structure: Structure, basis: Basis) -> None:
+        self.structure, self.basis, self.time = structure, basis, basis.time
+
+    @abstractmethod
+    def _whiten(self) -> Array:
+        """Return W."""
+
+    @abstractmethod
+    def _energy_rows(self) -> Array:
+        """Return orthonormal rows, one per row of W, whose columns split its noise among the basis functions."""
+
+    @abstractmethod
+    def adopt(self, coefficients: Array) -> tuple[Array, float]:
+        """Return the coefficients of the member nearest to those of a nearby family, and its noise variance."""
+
+    @cached_property
+    def weights(self) -> Array:
+        """W, whose rows are the coefficients of an orthonormal set of members."""
+        return self._whiten()
+
+    @property
+    def size(self) -> int:
+        """The number of columns of K."""
+        return len(self.weights)
+
+    @property
+    def lateness(self) -> Array:
+        """The matrix Q for which tr K Q Kᵀ weights a member's noise from 0 on the first function to 1 on the last."""
+        rows = self._energy_rows()
+        return rows * np.repeat(np.linspace(0, 1, self.basis.size), rows.shape[1] // self.basis.size) @ rows.T
+
+    def shaped(self, coefficients: Array, omega: Array, columns: list[int]) -> Array:
+        """Return the response to some columns of the filter with these coefficients."""
+        source = self.structure.response(omega)[:, :, columns]
+        shaped = self.basis(omega)[:, :, None, None] * source[:, None]
+        flat = shaped.transpose(1, 2, 0, 3).reshape(coefficients.shape[1], -1)
+        response = (coefficients @ np.ascontiguousarray(flat).view(float)).view(complex)
+        return response.reshape(len(coefficients), len(omega), len(columns)).transpose(1, 0, 2)
+
+    def response(self, omega: Array, columns: list[int]) -> Array:
+        """Return the response G of Ψ to some columns, as a (frequencies, size, columns) array."""
+        return self.shaped(self.weights, omega, columns)
+
+    def channel(self, columns: list[int]) -> System:
+        """Return Ψ on some columns as a system, which need not be minimal."""
+        source, basis = self.structure.source.columns(columns), self.basis.system
+        if source.nstates == 0:
+            # The source is constant, so the basis can act on the few inputs and not on its many outputs.
+            I = np.eye(len(columns))
+            gain = self.weights @ np.kron(np.eye(self.basis.size), source.D)
+            A, B, C, D = (np.kron(M, I) for M in basis.matrices)
+            return System(A, B, gain @ C, gain @ D, self.time)
+        A, B, C, D = (np.kron(M, np.eye(len(source.C))) for M in basis.matrices)
+        return _after(source, A, B, self.weights @ C, self.weights @ D)
+
+    def realize(self, K: Array) -> System:
+        """Return the member K on all the columns of the equations. Each output has its own shaping states."""
+        basis, source, I = self.basis, self.structure.source, np.eye(len(K))
+        N = (K @ self.weights).reshape(len(K), basis.size, len(source.C))
+        B = N[:, basis.direct :].reshape(len(K) * basis.order, len(source.C))
+        return _after(
+            source, np.kron(I, basis.A.T), B, np.kron(I, basis.b.T), N[:, 0] * basis.constant * basis.direct
+        )
+
+
+def _after(source: System, A: Array, B: Array, C: Array, D: Array) -> System:
+    """Return the system A, B, C, D driven by the source."""
+    joined = np.block([[A, B @ source.C], [np.zeros((source.nstates, len(A))), source.A]])
+    return System(
+        joined, np.vstack([B @ source.D, source.B]), np.hstack([C, D @ source.C]), D @ source.D, source.time
+    )

@@ -1,0 +1,71 @@
+"""The design of a detector, from a model and its settings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import SolverError
+from ..model.fault_model import FaultModel
+from .design import Design, attempt, measured, with_bounds
+from .detection import Detection
+from .methods import optimise
+from .orders import choose_order
+from .progress import progress_bar
+from .settings import Settings
+from .setup import Setup
+
+#: The default order is the lowest that reaches this share of the ceiling. A sharper filter is a slower one.
+SHARE = 0.502
+_HIGHEST_ORDER = 14
+_WIDTHS = (1.0,)
+
+
+def _design(setup: Setup, rows: int) -> Design:
+    settings, goal = setup.settings, Detection(setup.requirements, setup.disturbances)
+    with progress_bar(settings.progress, "Searching for the detector's poles") as tick:
+        search, poles = setup.search(goal, tick), setup.fixed_poles()
+        if poles is not None:
+            outcome, method = optimise(goal, search.family(poles), settings, rows)
+        else:
+            target = setup.typical_variance / SHARE
+            orders = range(
+                setup.least_order, min(max(_HIGHEST_ORDER, setup.least_order + 8), setup.highest_order) + 1
+            )
+            found = choose_order(setup, search, orders, _WIDTHS, target, 1.0)
+            outcome, method = optimise(goal, found.family, settings, rows, found.best.peaks)
+            # Limiting the residuals can cost the last few per cent.
+            if (
+                settings.order is None
+                and not setup.each
+                and found.cost <= target < outcome.cost * 0.5 / SHARE
+            ):
+                higher = orders[orders.index(found.family.basis.order) + 1 :] or orders[-1:]
+                found = choose_order(setup, search, higher, _WIDTHS, target * found.cost / outcome.cost, 1.0)
+                outcome, method = optimise(goal, found.family, settings, rows, found.best.peaks)
+    if not np.isfinite(outcome.cost):
+        raise SolverError(
+            "the filter misses a fault somewhere in the bands; add frequencies, residuals or poles"
+        )
+    design = measured(setup, outcome, method, None)
+    figures = design.performance
+    own = figures.fault_gain**2 / (figures.noise_gain**2 + (figures.disturbance_gain or 0) ** 2)
+    best = 1 / outcome.bound if outcome.bound > 0 else np.inf
+    ceiling = 1 / setup.least_noise if setup.least_noise else np.inf
+    return with_bounds(design, own, max(best, own), snr_ceiling=ceiling)
+
+
+def design_detector(
+    model: FaultModel, settings: Settings, rows: int, each: bool, faults: Sequence[str] | None = None
+) -> Design:
+    """Design a detector with `rows` residuals. It sees `faults`, by default all, and is blind to the others."""
+    if settings.method == "closed_form":
+        raise ValueError("method='closed_form' designs estimators only; use 'gkyp', 'sampled' or 'auto'")
+    if settings.direct and not model._system.time.discrete:
+        raise ValueError(
+            "strictly_proper=False gives a continuous-time detector an infinite noise gain; "
+            "leave it True, or sample the model"
+        )
+    remedy = ", or use sensitivity='each' if it is enough to see each fault alone"
+    return attempt(
+        lambda tol: _design(Setup(model, settings, faults or model.faults, each, remedy, tol), rows)
+    )

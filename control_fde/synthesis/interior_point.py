@@ -1,0 +1,216 @@
+"""A primal-dual interior-point method for the sampled problems.
+
+A pole search solves hundreds of semidefinite programmes, each with dozens of tiny blocks of one size. A general
+solver loops over the blocks; here they are one stacked array, and the Newton system uses their structure.
+The method is Mehrotra's predictor-corrector with the HKM direction.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+import scipy.linalg as sl
+
+from ..model.arrays import Array, adjoint
+
+
+class Cone(Protocol):
+    """A stack of matrix inequalities, constant + apply(y) ⪰ 0."""
+
+    constant: Array
+
+    def apply(self, y: Array) -> Array:
+        """Return the part that is linear in the variables."""
+
+    def add_adjoint(self, X: Array, out: Array) -> None:
+        """Add the adjoint of `apply` to a vector."""
+
+    def add_curvature(self, X: Array, W: Array, out: Array) -> None:
+        """Add Re tr(Fᵢ X Fⱼ W) to a matrix, where Fᵢ is the derivative by variable i."""
+
+
+@dataclass
+class Blocks:
+    """Blocks that combine the same few `basis` matrices, with weights that are `jacobian` @ y.
+
+    Without a jacobian, the weights are the variables themselves, block after block from `start`.
+    """
+
+    constant: Array
+    basis: Array
+    jacobian: Array | None = None
+    start: int = 0
+
+    def __post_init__(self) -> None:
+        self._flat = self.basis.reshape(len(self.basis), -1)
+        self._shape = (len(self.constant), len(self.basis))
+        self._own = self.start + np.arange(np.prod(self._shape)).reshape(self._shape)
+
+    def apply(self, y: Array) -> Array:
+        """Return the part that is linear in the variables."""
+        weights = y[self._own] if self.jacobian is None else self.jacobian @ y
+        return (weights @ self._flat).reshape(self.constant.shape)
+
+    def add_adjoint(self, X: Array, out: Array) -> None:
+        """Add the adjoint of `apply` to a vector."""
+        weights = (X.reshape(len(X), -1) @ adjoint(self._flat)).real
+        if self.jacobian is None:
+            out[self._own] += weights
+        else:
+            out += weights.ravel() @ self.jacobian.reshape(weights.size, -1)
+
+    def add_curvature(self, X: Array, W: Array, out: Array) -> None:
+        """Add Re tr(Fᵢ X Fⱼ W) to a matrix."""
+        (count, terms), k = self._shape, X.shape[1]
+        left, right = ((self.basis.reshape(-1, k) @ M).reshape(count, terms, k, k) for M in (X, W))
+        local = (left.reshape(count, terms, -1) @ right.transpose(0, 3, 2, 1).reshape(count, -1, terms)).real
+        if self.jacobian is None:
+            out[self._own[:, :, None], self._own[:, None, :]] += local
+        else:
+            out += self.jacobian.reshape(count * terms, -1).T @ (local @ self.jacobian).reshape(
+                count * terms, -1
+            )
+
+
+@dataclass
+class Gram:
+    """One real block, constant + Σ yᵢ signᵢ Re(vᵢ vᵢ*), for the columns vᵢ of `vectors`."""
+
+    constant: Array
+    vectors: Array
+    signs: Array
+
+    def __post_init__(self) -> None:
+        self._parts = np.hstack([self.vectors.real, self.vectors.imag])
+
+    def apply(self, y: Array) -> Array:
+        """Return the part that is linear in the variables."""
+        return ((self._parts * np.tile(self.signs * y, 2)) @ self._parts.T)[None]
+
+    def add_adjoint(self, X: Array, out: Array) -> None:
+        """Add the adjoint of `apply` to a vector."""
+        out += self.signs * np.sum(self._parts * (X[0] @ self._parts), axis=0).reshape(2, -1).sum(axis=0)
+
+    def add_curvature(self, X: Array, W: Array, out: Array) -> None:
+        """Add Re tr(Fᵢ X Fⱼ W) to a matrix."""
+        n = len(self.signs)
+        signed = self._parts * np.tile(self.signs, 2)
+        products = signed.T @ (X[0] @ signed)
+        products *= self._parts.T @ (W[0] @ self._parts)
+        out += products[:n, :n] + products[:n, n:] + products[n:, :n] + products[n:, n:]
+
+
+@dataclass
+class Program:
+    """Minimise offset + linear·y + ½ Σ quadratic·y², subject to the cones. Its data should be of size 1."""
+
+    linear: Array
+    cones: Sequence[Cone]
+    quadratic: Array = field(default_factory=lambda: np.zeros(1))
+    offset: float = 0.0
+
+
+def _hermitian(M: Array) -> Array:
+    return (M + adjoint(M)) / 2
+
+
+def _inverse_factor(M: Array) -> Array:
+    """Return the inverse of the Cholesky factor of each matrix."""
+    if M.shape[1] == 1:
+        return 1 / np.sqrt(M.real)
+    factor = np.linalg.cholesky(M)
+    return (
+        sl.lapack.dtrtri(factor[0], lower=1)[0][None]
+        if M.dtype == float and len(M) == 1
+        else np.linalg.inv(factor)
+    )
+
+
+def _reach(factors: list[Array], steps: list[Array]) -> float:
+    """Return how far the matrices with these inverse factors can move along the steps and stay definite."""
+    scaled = (R @ step @ adjoint(R) for R, step in zip(factors, steps, strict=True))
+    return 1 / max(1e-12, *(-(M.real if M.shape[1] == 1 else np.linalg.eigvalsh(M)).min() for M in scaled))
+
+
+def _inner(X: list[Array], S: list[Array]) -> float:
+    return float(sum(np.vdot(x, s).real for x, s in zip(X, S, strict=True)))
+
+
+class _Newton:
+    """The linearised optimality conditions at one iterate."""
+
+    def __init__(self, program: Program, y: Array, X: list[Array], S: list[Array]) -> None:
+        self.cones, self.X = program.cones, X
+        self.infeasibility = [
+            cone.constant + cone.apply(y) - s for cone, s in zip(self.cones, S, strict=True)
+        ]
+        self.gradient = program.linear + program.quadratic * y
+        self.X_factors, self.S_factors = [_inverse_factor(x) for x in X], [_inverse_factor(s) for s in S]
+        self.W = [adjoint(R) @ R for R in self.S_factors]
+        M = np.diag(program.quadratic + np.zeros(len(y)))
+        for cone, x, w in zip(self.cones, X, self.W, strict=True):
+            cone.add_curvature(x, w, M)
+        M[np.diag_indices(len(y))] *= 1 + 1e-14
+        self.factor = sl.cho_factor(M, check_finite=False, overwrite_a=True)
+
+    def step(self, targets: list[Array]) -> tuple[Array, list[Array], list[Array], float, float]:
+        """Return the step that aims at X S = targets, and how far X and S can follow it."""
+        right = -self.gradient
+        for cone, x, w, target, r in zip(
+            self.cones, self.X, self.W, targets, self.infeasibility, strict=True
+        ):
+            cone.add_adjoint(_hermitian((target - x @ r) @ w), right)
+        dy = sl.cho_solve(self.factor, right, check_finite=False)
+        dS = [cone.apply(dy) + r for cone, r in zip(self.cones, self.infeasibility, strict=True)]
+        dX = [
+            _hermitian((t - x @ ds) @ w) - x for t, x, ds, w in zip(targets, self.X, dS, self.W, strict=True)
+        ]
+        return dy, dX, dS, _reach(self.X_factors, dX), _reach(self.S_factors, dS)
+
+
+def solve(program: Program, accuracy: float) -> tuple[Array, list[Array]]:
+    """Return the variables and the multipliers of the cones, as far as rounding lets the iteration get.
+
+    There is no status: the caller measures the result.
+    """
+    cones = program.cones
+    identities = [
+        np.broadcast_to(np.eye(c.constant.shape[1], dtype=c.constant.dtype), c.constant.shape) for c in cones
+    ]
+    degree = sum(cone.constant.shape[0] * cone.constant.shape[1] for cone in cones)
+    y, X, S = np.zeros(len(program.linear)), [I.copy() for I in identities], [I.copy() for I in identities]
+    # The share of the starting infeasibility that is left, in X and in S.
+    left = np.ones(2)
+    for _ in range(60):
+        gap = _inner(X, S)
+        value = program.offset + (program.linear + program.quadratic * y / 2) @ y
+        if gap <= accuracy * abs(value) + 1e-15 and left.max() <= accuracy:
+            break
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                newton = _Newton(program, y, X, S)
+                _, dX, dS, a, b = newton.step([0 * I for I in identities])
+                a, b = min(a, 1), min(b, 1)
+                ahead = _inner(
+                    [x + a * d for x, d in zip(X, dX, strict=True)],
+                    [s + b * d for s, d in zip(S, dS, strict=True)],
+                )
+                centre = max(ahead / gap, 0) ** max(1, 3 * min(a, b) ** 2) * gap / degree
+                margin = 0.9 + 0.09 * min(a, b)
+                dy, dX, dS, a, b = newton.step(
+                    [centre * I - x @ s for I, x, s in zip(identities, dX, dS, strict=True)]
+                )
+        except (np.linalg.LinAlgError, FloatingPointError):
+            break
+        a, b = min(1, margin * a), min(1, margin * b)
+        if program.quadratic.any():
+            a = b = min(a, b)
+        if max(a, b) < 1e-4:
+            break
+        X, S = (
+            [x + a * d for x, d in zip(X, dX, strict=True)],
+            [s + b * d for s, d in zip(S, dS, strict=True)],
+        )
+        y, left = y + b * dy, left * (1 - np.array([a, b]))
+    return y, X

@@ -1,0 +1,141 @@
+"""The keywords that all the filters share, checked against each other and against the model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model.arguments import choice, count, flag, positive
+from ..model.arrays import Array
+from ..model.bands import Bands, read_bands, read_frequencies
+from ..model.disturbances import read_disturbance_bands
+from ..model.fault_model import FaultModel, check_size
+from ..model.timebase import Timebase
+
+#: More shaping poles than this make a search run for many minutes, and gain next to nothing.
+MAX_ORDER = 40
+
+DEFAULTS: dict[str, Any] = {
+    "units": "rad/s",
+    "structure": "auto",
+    "order": None,
+    "poles": None,
+    "decay_rate": None,
+    "strictly_proper": True,
+    "method": "auto",
+    "frequencies": None,
+    "disturbance_bands": None,
+    "tol": 1e-3,
+    "solver": None,
+    "progress": None,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The checked keywords of a design, with every frequency in rad/s. None leaves a choice to the design."""
+
+    bands: Bands
+    structure: str
+    order: int | None
+    poles: Array | None
+    decay_rate: float | None
+    direct: bool
+    method: str
+    frequencies: Array | None
+    disturbance_bands: dict[str, Bands]
+    tol: float
+    solver: str | None
+    progress: bool | None
+
+
+def _read_poles(given: Any, time: Timebase, rate: float | None) -> Array:
+    poles = np.atleast_1d(given)
+    if poles.dtype.kind not in "iufc" or poles.ndim != 1:
+        raise TypeError(f"poles must be a list of numbers, not {given!r}")
+    if not np.isfinite(poles).all():
+        raise ValueError(f"poles must be finite, not {given!r}")
+    poles = np.where(np.abs(poles.imag) <= 1e-12 * np.abs(poles), poles.real, poles).astype(complex)
+    region = "inside the unit circle" if time.discrete else "in the left half plane"
+    lower = list(poles[poles.imag < 0])
+    for pole, decay in zip(poles, time.decay(poles), strict=True):
+        shown = f"{pole if pole.imag else pole.real:g}"
+        if decay <= 0:
+            raise ValueError(f"poles holds {shown}, which is unstable; a stable pole lies strictly {region}")
+        if decay < (rate or 0) * (1 - 1e-9):
+            raise ValueError(
+                f"poles holds {shown}, which decays at {decay:.4g} 1/s, and that contradicts decay_rate={rate:g}; "
+                "move the pole or lower decay_rate"
+            )
+        if pole.imag > 0:
+            matches = [
+                i for i, other in enumerate(lower) if abs(other.conjugate() - pole) <= 1e-8 * abs(pole)
+            ]
+            if not matches:
+                raise ValueError(
+                    f"poles holds {shown} without its complex conjugate; a real filter needs the pair"
+                )
+            del lower[matches[0]]
+    if lower:
+        raise ValueError(
+            f"poles holds {lower[0]:g} without its complex conjugate; a real filter needs the pair"
+        )
+    return poles
+
+
+def _read_solver(solver: Any) -> str | None:
+    if solver is None:
+        return None
+    import picos
+
+    return choice(solver, "solver (an installed PICOS solver)", picos.available_solvers())
+
+
+def read_settings(model: FaultModel, bands: Any, keywords: dict[str, Any]) -> Settings:
+    """Check the shared keywords, and remove them from `keywords`."""
+    given = {name: keywords.pop(name, default) for name, default in DEFAULTS.items()}
+    check_size(model)
+    time, units = model._system.time, given["units"]
+    checked = read_bands(bands, time, units)
+    direct = not flag(given["strictly_proper"], "strictly_proper")
+    rate = None if given["decay_rate"] is None else positive(given["decay_rate"], "decay_rate")
+    if time.discrete and (rate or 0) * time.period > 10:
+        raise ValueError(f"decay_rate={rate:g} is in 1/s and asks for a decay within one sample; lower it")
+    poles = None if given["poles"] is None else _read_poles(given["poles"], time, rate)
+    order = None if given["order"] is None else count(given["order"], "order", 0)
+    if poles is not None and order not in (None, len(poles)):
+        raise ValueError(
+            f"order={order} contradicts the {len(poles)} poles given; give one of order and poles"
+        )
+    order = order if poles is None else len(poles)
+    if order == 0 and not direct:
+        raise ValueError(
+            "a strictly proper filter needs an order of at least 1; raise it, or set strictly_proper=False"
+        )
+    if (order or 0) > MAX_ORDER:
+        raise ValueError(
+            f"the order is {order} and the limit is {MAX_ORDER}; structure='observer' needs far fewer poles"
+        )
+    method = choice(given["method"], "method", ("auto", "gkyp", "sampled", "alternating", "closed_form"))
+    frequencies = given["frequencies"]
+    if frequencies is not None and method in ("gkyp", "alternating"):
+        raise ValueError(
+            f"frequencies contradicts method={method!r}, which uses no grid; leave one of them out"
+        )
+    tol = positive(given["tol"], "tol")
+    if tol >= 1:
+        raise ValueError(f"tol is a relative gap and must be below 1, not {tol:g}")
+    return Settings(
+        bands=checked,
+        structure=choice(given["structure"], "structure", ("auto", "polynomial", "observer")),
+        order=order,
+        poles=poles,
+        decay_rate=rate,
+        direct=direct,
+        method=method,
+        frequencies=None if frequencies is None else read_frequencies(frequencies, checked, time, units),
+        disturbance_bands=read_disturbance_bands(given["disturbance_bands"], model, units),
+        tol=tol,
+        solver=_read_solver(given["solver"]),
+        progress=None if given["progress"] is None else flag(given["progress"], "progress"),
+    )
