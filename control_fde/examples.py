@@ -35,7 +35,8 @@ _NOMINAL_FREQUENCY = 60.0  # Hz
 _TIE_LINE_GAIN = 2 * np.pi * 2100  # MW/s per Hz, on each of the three lines
 _GOVERNOR_TIME = 1.495  # s
 _AGC_GAIN = 0.65  # 1/s
-_GRID_NOISE = 0.1
+_SHARED_NOISE = 0.1
+_OWN_NOISE = {"independent": 0.1, "paper": None, "correlated": 1e-3}
 
 
 def turbine(sample_time: float | None = 0.1, *, sensor_noise: float | None = 1e-3) -> FaultModel:
@@ -81,8 +82,9 @@ def power_system(
     faults : {"all", "process", "sensor"}, optional
         "process" is ``fault_tie_12`` (in Hz, on the line from area 1 to area 2) and ``fault_agc_2`` (in MW,
         on the control error of area 2). "sensor" is ``fault_frequency_1`` (in Hz). "all" is the three.
-    noise : {"independent", "paper"}, optional
+    noise : {"independent", "paper", "correlated"}, optional
         Every sensor has noise of standard deviation 0.1: its own, or with "paper" one signal that all share.
+        The difference of two sensors is then exact; "correlated" adds 0.001 of its own to each.
     sample_time : float or None, optional
         Period of the zero-order hold, in seconds. None keeps continuous time.
 
@@ -98,23 +100,23 @@ def power_system(
     (('fault_tie_12', 'fault_agc_2'), ('load_1', 'load_2', 'load_3'))
     """
     choice(faults, "faults", ("all", "process", "sensor"))
-    choice(noise, "noise", ("independent", "paper"))
+    choice(noise, "noise", list(_OWN_NOISE))
     rates = _grid_equations()
     states = list(rates)
     loads = [f"load_{i}" for i in _AREAS]
     process_faults = [] if faults == "sensor" else ["fault_tie_12", "fault_agc_2"]
-    shared_noise = ["noise"] if noise == "paper" else []
+    shared_noise = [] if noise == "independent" else ["noise"]
     inputs = loads + process_faults + shared_noise
 
     A, B = ([[rates[row].get(name, 0.0) for name in names] for row in states] for names in (states, inputs))
-    D = [[_GRID_NOISE if name in shared_noise else 0.0 for name in inputs] for _ in states]
+    D = [[_SHARED_NOISE if name in shared_noise else 0.0 for name in inputs] for _ in states]
     model = FaultModel(
         ct.ss(A, B, np.eye(len(states)), D, 0, inputs=inputs, outputs=states, states=states),
         disturbances=loads,
         faults=process_faults,
         sensor_faults=[] if faults == "process" else ["frequency_1"],
         noise=shared_noise,
-        sensor_noise=None if shared_noise else _GRID_NOISE,
+        sensor_noise=_OWN_NOISE[noise],
     )
     return model if sample_time is None else model.sample(positive(sample_time, "sample_time"))
 
@@ -241,8 +243,8 @@ def scenario(name: str, *, samples: int = 200, noise: str = "independent") -> Sc
         except that "all" moves the tie-line fault to a second band, from 6 to 9 rad/s.
     samples : int, optional
         The length of the signals.
-    noise : {"independent", "paper"}, optional
-        As in `power_system`. The turbine has one sensor, so both mean the same there.
+    noise : {"independent", "paper", "correlated"}, optional
+        As in `power_system`. The turbine has one sensor, so all mean the same there.
 
     Returns
     -------
@@ -255,7 +257,7 @@ def scenario(name: str, *, samples: int = 200, noise: str = "independent") -> Sc
     <Scenario of 200 samples: fault_tie_12, fault_agc_2 from sample 50>
     """
     choice(name, "name", ("turbine", "process", "sensor", "all"))
-    choice(noise, "noise", ("independent", "paper"))
+    choice(noise, "noise", list(_OWN_NOISE))
     k = np.arange(count(samples, "samples", 2))
     none = np.empty((0, samples))
     if name == "turbine":

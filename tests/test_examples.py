@@ -41,6 +41,8 @@ def test_paper_noise_is_one_signal_on_every_sensor():
     assert model.faults == ("fault_tie_12", "fault_agc_2", "fault_frequency_1")
     assert_allclose(model.plant.D[:, -1], 0.1)
     assert not model.plant.B[:, -1].any()
+    noise = examples.power_system(noise="correlated").plant.D[:, 6:]
+    assert_allclose(noise @ noise.T, 0.1**2 + 0.001**2 * np.eye(16))
 
 
 @pytest.mark.parametrize("name", ["turbine", "process", "sensor", "all"])
