@@ -7,16 +7,22 @@ from .errors import DesignError, DesignWarning, InfeasibleDesignError, SolverErr
 from .filters.detection import FaultDetectionFilter
 from .filters.estimation import FaultEstimationFilter
 from .model.fault_model import FaultModel
+from .monitoring.estimates import EstimateResponse
+from .monitoring.monitor import Monitor
+from .monitoring.response import MonitorResponse
 from .structure.analyze import Analysis, analyze
 
 __all__ = [
     "Analysis",
     "DesignError",
     "DesignWarning",
+    "EstimateResponse",
     "FaultDetectionFilter",
     "FaultEstimationFilter",
     "FaultModel",
     "InfeasibleDesignError",
+    "Monitor",
+    "MonitorResponse",
     "Performance",
     "SolverError",
     "analyze",

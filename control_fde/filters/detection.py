@@ -79,8 +79,45 @@ class FaultDetectionFilter(Filter):
         """What the fault gain measures: ``"joint"`` or ``"each"``."""
         return self._record["sensitivity"]
 
-    def monitor(self, **keywords: Any) -> "Monitor":
-        """Return a monitor that turns the residual into alarms."""
+    def monitor(
+        self,
+        *,
+        false_alarm_rate: float = 1e-3,
+        window: int = 10,
+        bound: str = "gaussian",
+        normalize: bool = True,
+        **keywords: Any,
+    ) -> "Monitor":
+        """Return a monitor that turns the residual into alarms, on logs and on live samples.
+
+        Parameters
+        ----------
+        false_alarm_rate : float, optional
+            The largest probability that the alarm is on at any one sample without a fault.
+        window : int, optional
+            The number of samples over which the residual's norm is averaged.
+        bound : {"gaussian", "subgaussian", "union", "chebyshev"}, optional
+            What is assumed of the noise, from the tightest threshold to the loosest.
+        normalize : bool, optional
+            Whether to whiten the residual first.
+        **keywords
+            The other keywords of `Monitor`: ``start="steady"``, `operating_point` and `holdoff` for a log
+            that does not start at rest, `calibration` or `threshold` for a model without noise, and
+            `disturbance_size` for attenuated disturbances.
+
+        Returns
+        -------
+        Monitor
+            The monitor, before its first sample.
+
+        Examples
+        --------
+        >>> study = fde.examples.scenario("turbine")
+        >>> detector = fde.FaultDetectionFilter(study.model, study.bands, order=2)
+        >>> bool(detector.monitor(false_alarm_rate=1e-6).run(*study.simulate()).alarm.any())
+        True
+        """
         from ..monitoring.monitor import Monitor
 
-        return Monitor(self, **keywords)
+        keywords |= {"false_alarm_rate": false_alarm_rate, "window": window, "bound": bound}
+        return Monitor(self, normalize=normalize, **keywords)

@@ -1,11 +1,14 @@
 """The fault estimation filter."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..analysis.performance import read_delay
 from ..model.arguments import number
 from ..synthesis.estimator import Aim, design_estimator
 from .base import Filter, read_arguments, with_common_parameters
+
+if TYPE_CHECKING:
+    from ..monitoring.estimates import EstimateResponse
 
 
 @with_common_parameters
@@ -82,8 +85,60 @@ class FaultEstimationFilter(Filter):
         """The age of the fault that the estimate follows, in samples, or in seconds in continuous time."""
         return self._record["delay"]
 
-    def run(self, y: Any, u: Any = None, **keywords: Any) -> Any:
-        """Estimate the faults over a log."""
+    def run(
+        self,
+        y: Any,
+        u: Any = None,
+        *,
+        confidence: float = 0.95,
+        fault_size: float = 0.0,
+        start: str = "rest",
+        operating_point: Any = None,
+        disturbance_size: float | dict[str, float] | None = None,
+    ) -> "EstimateResponse":
+        """Estimate the faults over a log, with a confidence band and with the delay taken out.
+
+        Each call starts afresh.
+
+        Parameters
+        ----------
+        y : array_like, mapping, DataFrame or TimeResponseData
+            The plant's outputs, as (signals, samples) or by label. With labels it may hold the controls too.
+        u : array_like or mapping, optional
+            The plant's controls.
+        confidence : float, optional
+            The probability that Gaussian noise stays within the band at any one sample.
+        fault_size : float, optional
+            The sum of the amplitudes of the faults' sinusoids. The band widens by this times the estimation
+            error, and then holds a lasting fault in the bands. By default it covers only the noise.
+        start : {"rest", "steady"}, optional
+            With "steady", the log may start at any steady state of the model, and the band starts wider.
+        operating_point : tuple, mapping or OperatingPoint, optional
+            The levels ``(y, u)`` about which the model is linear. They are subtracted from every sample.
+        disturbance_size : float or dict, optional
+            The sum of the amplitudes of each attenuated disturbance's sinusoids, which the band needs.
+
+        Returns
+        -------
+        EstimateResponse
+            The estimates and their band.
+
+        Examples
+        --------
+        >>> study = fde.examples.scenario("turbine")
+        >>> estimator = fde.FaultEstimationFilter(study.model, (0, 2), poles=[0.5] * 3, beta=0.5, delay=5)
+        >>> estimator.run(*study.simulate()).estimate.shape
+        (1, 195)
+        """
         from ..monitoring.estimates import run_estimator
 
-        return run_estimator(self, y, u, **keywords)
+        return run_estimator(
+            self,
+            y,
+            u,
+            confidence=confidence,
+            fault_size=fault_size,
+            start=start,
+            operating_point=operating_point,
+            disturbance_size=disturbance_size,
+        )

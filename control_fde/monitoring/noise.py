@@ -94,28 +94,6 @@ def gramian_factor(A: np.ndarray, B: np.ndarray) -> np.ndarray:
     return Z
 
 
-def decay_samples(A: np.ndarray, C: np.ndarray, starts: np.ndarray, level: float) -> int:
-    """Return a k from which on the Frobenius norm of C A^k X stays within `level`, for each X in `starts`."""
-    if not len(A):
-        return 0
-    energy = gramian_factor(A.T, C.T).T
-
-    def too_large(states: np.ndarray) -> bool:
-        # A decaying sequence peaks below its energy's root, and below the root of twice the product of that
-        # and the same figure for its differences. Both only fall with k, which allows a bisection.
-        size = np.linalg.norm(energy @ states, axis=(1, 2))
-        change = np.linalg.norm(energy @ (A @ states - states), axis=(1, 2))
-        return bool(np.any(size * np.minimum(size, 2 * change) > level**2))
-
-    if not too_large(starts):
-        return 0
-    samples = 1
-    for exponent, power in reversed(list(enumerate(squares(A)))):
-        if too_large(later := power @ starts):
-            starts, samples = later, samples + 2**exponent
-    return samples
-
-
 def squares(A: np.ndarray) -> list[np.ndarray]:
     """Return A, A², A⁴ and so on, for as long as they matter."""
     powers: list[np.ndarray] = []

@@ -72,6 +72,10 @@ class Runner:
             return log.time
         return np.arange(self.count, self.count + len(log), dtype=float) * float(self.dt)
 
+    def time_unit(self, log: Log) -> str:
+        """Return the unit of that time."""
+        return "samples" if self.dt is True and log.time is None else "s"
+
     def run(self, log: Log) -> np.ndarray:
         """Filter a log and return the (outputs, samples) array."""
         result = np.empty((len(self.C), len(log)))
@@ -133,12 +137,13 @@ class Runner:
             ) from None
 
 
-def simulate(system: ct.StateSpace, inputs: np.ndarray) -> np.ndarray:
-    """Return the response from rest to an (inputs, samples) array."""
+def simulate(system: ct.StateSpace, inputs: np.ndarray, state: np.ndarray | None = None) -> np.ndarray:
+    """Return the response to an (inputs, samples) array, from `state` or from rest."""
     if not system.nstates or not inputs.shape[1]:
         return system.D @ inputs
     sizes = system.nstates, system.ninputs, system.noutputs, inputs.shape[1]
-    return slycot.tf01md(*sizes, system.A, system.B, system.C, system.D, inputs, np.zeros(system.nstates))[1]
+    state = np.zeros(system.nstates) if state is None else state.copy()
+    return slycot.tf01md(*sizes, system.A, system.B, system.C, system.D, inputs, state)[1]
 
 
 def _plain(value: Any) -> Any:

@@ -6,7 +6,8 @@ import pytest
 from scipy import integrate, linalg, optimize, stats
 
 from control_fde.monitoring import thresholds
-from control_fde.monitoring.noise import Noise, decay_samples, whitening
+from control_fde.monitoring.noise import Noise, whitening
+from control_fde.monitoring.startup import decay_envelope
 from control_fde.monitoring.thresholds import chi_square_quantile, noise_threshold
 from control_fde.monitoring.window import SlidingMean
 
@@ -107,11 +108,12 @@ def test_an_unstable_filter_is_refused():
 
 
 @pytest.mark.parametrize("slow", [1e-4, 1])
-def test_decay_time_is_safe_and_not_wasteful(slow):
-    poles, start = np.array([0.5, 0.999]), np.array([[10], [slow]])
-    response = (poles ** np.arange(20_000)[:, None] @ start)[:, 0]
-    needed = np.argmax(response <= 0.01)
-    assert needed <= decay_samples(np.diag(poles), np.ones((1, 2)), start[None], 0.01) <= 1.3 * needed
+def test_the_envelope_of_a_transient_is_safe_and_not_wasteful(slow):
+    poles, start, k = np.array([0.5, 0.999]), np.array([[10], [slow]]), np.arange(20_000)
+    response = (poles ** k[:, None] @ start)[:, 0]
+    envelope = decay_envelope(np.diag(poles), np.ones((1, 2)), start[None], 0.01)
+    assert np.all(np.maximum(envelope(k), 0.01) >= response)
+    assert envelope.samples <= 1.3 * np.argmax(response <= 0.01)
 
 
 @pytest.mark.parametrize("length", [1, 2, 7, 100])

@@ -1,0 +1,1 @@
+"""Filters and monitors as source code for a target."""

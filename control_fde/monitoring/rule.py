@@ -1,0 +1,166 @@
+"""The rule that turns a residual into an alarm: its weight, its threshold and what they guarantee."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model.arguments import number
+from .calibration import CONFIDENCE, calibrated_threshold, require_length
+from .disturbances import Disturbances
+from .logs import split_record
+from .noise import Noise, compressed, whitening
+from .runner import Runner
+from .startup import Envelope, first_sample_noise
+from .thresholds import BOUNDS, noise_threshold, subgaussian_quantile
+from .window import SlidingMean
+
+
+def read_probability(value: Any, name: str) -> float:
+    """Return an argument that lies strictly between 0 and 1."""
+    if not 0 < number(value, name) < 1:
+        raise ValueError(f"{name} must be a probability in (0, 1), not {value}")
+    return float(value)
+
+
+@dataclass(frozen=True, eq=False)
+class AlarmRule:
+    """Alarm when the mean norm of `weight` times the residual, over the window, exceeds the threshold.
+
+    `noise` describes that weighted residual, and `allowance` bounds what the disturbances add to its norm.
+    `warmup` is taken off the norm at the start, and is infinite while the alarm is held off.
+    """
+
+    weight: np.ndarray
+    window: int
+    warmup: Envelope
+    threshold: float
+    bound: str
+    noise: Noise
+    disturbances: Disturbances
+    allowance: float
+    guarantee: str
+
+
+def make_rule(
+    detector: Any,
+    runner: Runner,
+    *,
+    rate: float,
+    window: int,
+    bound: str,
+    normalize: bool,
+    holdoff: int,
+    disturbance_size: Any,
+    calibration: Any,
+    threshold: float | None,
+) -> AlarmRule:
+    """Return the rule whose threshold is given, or is calibrated, or else follows from the model."""
+    disturbances = Disturbances(detector, disturbance_size)
+    if calibration is not None and threshold is not None:
+        raise ValueError("calibration and threshold both set the threshold; give one of them")
+    if calibration is None and threshold is None:
+        if not detector.model.noise:
+            raise ValueError(
+                "the model declares no noise, so no false-alarm rate can be guaranteed; give the model "
+                "sensor_noise or noise, or calibrate the threshold from a fault-free record with "
+                "monitor(calibration=(y, u))"
+            )
+        disturbances.require_sizes(", or calibrate the threshold with calibration=(y, u)")
+
+    noise = Noise.of(detector.noise_response)
+    # Whitening by the noise alone would magnify a direction that is quiet but for a disturbance. The
+    # threshold lies some 2.5 deviations out for the noise and 1.4 for a sinusoid, hence the half.
+    factor = np.hstack([noise.factor, disturbances.directions() / 2])
+    weight = whitening(factor) if normalize else np.eye(noise.outputs)
+
+    def warmup(weight: np.ndarray, spread: float) -> Envelope:
+        """Return what to take off the norm, if the noise reaches `spread` times its root mean square."""
+        weighted = noise.weighted(weight)
+        transients = first_sample_noise(runner, weighted) * spread + disturbances.start(
+            runner, weight, weighted.rms
+        )
+        return transients + Envelope.flat(holdoff, np.inf)
+
+    guarantee = "The threshold was given, so no false-alarm rate is guaranteed."
+    if calibration is not None:
+        rank, unsettled = len(weight) if normalize else None, warmup(weight, 1).samples
+        weight, threshold, samples = _calibrate(runner, calibration, rate, window, unsettled, rank)
+        guarantee = (
+            f"With about {CONFIDENCE:.0%} confidence, the alarm is on at a share of at most {rate:g} of the "
+            f"fault-free samples, while the plant behaves as in the {samples} samples of its calibration."
+        )
+    weighted = noise.weighted(weight)
+    allowance = disturbances.allowance(weight, weighted.rms)
+    if threshold is None:
+        level = noise_threshold(weighted, rate, window, bound)
+        threshold, guarantee = level + allowance, _model_guarantee(rate, bound, runner, disturbances)
+        # The start's noise exceeds this within a window at a hundredth of the rate.
+        spread = max(np.sqrt(subgaussian_quantile(np.ones(1), rate / 100 / window)), level / weighted.rms)
+    else:
+        spread = 3 * threshold / weighted.rms  # the threshold is the only measure of the true noise
+    start = warmup(weight, spread)
+    if holdoff:
+        guarantee += f" No alarm is raised in the first {holdoff} samples."
+    if start.samples > holdoff:
+        guarantee += f" The monitor reaches its full sensitivity after a warm-up of {start.samples} samples."
+    return AlarmRule(weight, window, start, threshold, bound, weighted, disturbances, allowance, guarantee)
+
+
+def mean_norms(
+    residual: np.ndarray, weight: np.ndarray, mean: SlidingMean, warmup: Envelope, first: int
+) -> np.ndarray:
+    """Feed the weighted residual's norm to `mean` and return the statistic. `first` numbers the first sample."""
+    statistic, chunk = np.empty(residual.shape[1]), 2**15
+    for begin in range(0, len(statistic), chunk):
+        weighted = weight @ residual[:, begin : begin + chunk]
+        norms = np.sqrt(np.einsum("ik,ik->k", weighted, weighted))
+        if first + begin < warmup.samples:
+            norms = np.maximum(norms - warmup(first + begin + np.arange(len(norms))), 0)
+        statistic[begin : begin + chunk] = mean.extend(norms)
+    return statistic
+
+
+def _calibrate(
+    runner: Runner, record: Any, rate: float, window: int, warmup: int, rank: int | None
+) -> tuple[np.ndarray, float, int]:
+    """Return the weight, the threshold and the record's length. With `rank`, whiten that many directions."""
+    try:
+        log = runner.read(*split_record(record))
+    except ValueError as error:
+        raise ValueError(f"in calibration, which takes a tuple (y, u) or a labelled log: {error}") from None
+    skipped = warmup + window - 1
+    if len(log) < skipped + window + 1 / rate:
+        require_length(len(log), skipped, rate, window)
+    residual = runner.run(log)
+    runner.reset()
+
+    settled = residual[:, warmup:]
+    factor = compressed(settled) / np.sqrt(settled.shape[1])
+    # The terms that cancel in the residual set the level of its rounding errors.
+    terms = np.abs(runner.C) @ np.abs(runner.B) + np.abs(runner.D)
+    peaks = [np.abs(row, dtype=float).max() for row in log.rows]
+    if np.linalg.norm(factor) <= 1e-13 * np.linalg.norm(terms @ peaks):
+        raise ValueError(
+            "the calibration record leaves no residual but rounding errors, so it says nothing about the "
+            "noise; use measured data, or a simulation with noise"
+        )
+    weight = whitening(factor) if rank else np.eye(len(residual))
+    if rank and len(weight) < rank:
+        raise ValueError(
+            "the calibration record leaves a direction of the residual without noise, and normalising would "
+            "drop it; use a record with noise on every sensor, or normalize=False"
+        )
+    statistic = mean_norms(residual, weight, SlidingMean(window), Envelope.flat(0), 0)
+    return weight, calibrated_threshold(statistic, skipped, rate, window), len(log)
+
+
+def _model_guarantee(rate: float, bound: str, runner: Runner, disturbances: Disturbances) -> str:
+    start = "at rest" if runner.start == "rest" else "in a steady state"
+    text = (
+        f"Without a fault, the alarm is on at any one sample with a probability of at most {rate:g}, if the "
+        f"plant follows its model and starts {start}, and its noise is white and {BOUNDS[bound]}."
+    )
+    if disturbances.sizes:
+        text += f" It also assumes that, from the first sample on, {disturbances.describe()}."
+    return text
