@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from ..model.arrays import Array, nonzero
+from ..model.minimal import schur_eigenvalues
 from ..model.scaling import Equilibrated
 from ..model.system import System
 
@@ -24,7 +25,7 @@ def measured_signals(plant: Equilibrated, controls: int, added_noise: Array) -> 
     return replace(signals, D=D)
 
 
-def _without_slow_modes(filt: System, plant: System) -> tuple[System, Array, Array]:
+def _without_slow_modes(filt: System, plant: System, probes: Array) -> tuple[System, Array, Array]:
     """Return the plant's remaining modes, and the change that dropping the others makes to B and A.
 
     With T solving Af T − T A1 + Bf C1 = 0, the filter's state less T x1 is not driven by the slow states x1.
@@ -39,27 +40,25 @@ def _without_slow_modes(filt: System, plant: System) -> tuple[System, Array, Arr
     if n == 0 or decays[0] >= cut:
         return unchanged
 
-    def slow(real: float, imaginary: float) -> bool:
-        return bool(time.decay(np.array(real + time.offset + 1j * imaginary)) < cut)
-
-    S, Z, k = sl.schur(plant.shifted, sort=slow)
+    S, Z = sl.schur(plant.shifted)
+    slow = time.decay(schur_eigenvalues(S) + time.offset) < cut
+    S, Z, *_ = sl.lapack.dtrsen(slow.astype(np.int32), S, Z, job="N")
+    k = int(slow.sum())
     B, C = Z.T @ plant.B, plant.C @ Z
     T = np.zeros((0, k))
     if filt.nstates:
         T = sl.solve_sylvester(filt.shifted, -S[:k, :k], -filt.B @ C[:, :k])
     left = np.linalg.norm(filt.C @ T + filt.D @ C[:, :k], axis=1)
-    # The terms that cancel are each input of the filter on its own.
-    terms = np.abs(filt.at(np.linalg.eigvals(S[:k, :k]))).max(axis=0) + np.abs(filt.D)
-    terms = terms @ np.linalg.norm(C, axis=1) + np.abs(filt.C) @ np.linalg.norm(T, axis=1)
+    terms = np.abs(filt.at(probes)).max(axis=0) @ np.linalg.norm(C, axis=1)
     if np.any(left > _CANCELLED * terms):
         return unchanged
     rest = replace(plant, A=S[k:, k:] + time.offset * np.eye(n - k), B=B[k:], C=C[:, k:])
     return rest, -T @ B[:k], -T @ S[:k, k:]
 
 
-def series(filt: System, signals: System) -> System:
+def series(filt: System, signals: System, probes: Array) -> System:
     """Return the stable filter applied to `signals`. Unstable and slow modes remain only if they leak through."""
-    plant, change_B, change_A = _without_slow_modes(filt, signals)
+    plant, change_B, change_A = _without_slow_modes(filt, signals, probes)
     B, terms = filt.B @ plant.D + change_B, [filt.D @ D for D in (plant.D, *plant.derivatives)]
     sizes = [np.abs(filt.D) @ np.abs(D) for D in (plant.D, *plant.derivatives)]
     # qᵏ (qI − A)⁻¹ = Aᵏ (qI − A)⁻¹ + Σ qʲ Aᵏ⁻¹⁻ʲ, so the filter absorbs the derivatives of an improper plant.

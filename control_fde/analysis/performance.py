@@ -1,6 +1,6 @@
 """The performance record, and its measurement on a filter's matrices."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -98,6 +98,20 @@ class Performance:
         return "\n".join([*(f"{name:<18}{value}" for name, value in rows.items()), *self.notes])
 
 
+def weakest(records: Sequence[Performance]) -> Performance:
+    """Return the record of a bank: each figure at its worst among the members."""
+    disturbances = [record.disturbance_gain for record in records if record.disturbance_gain is not None]
+    return Performance(
+        noise_gain=max(record.noise_gain for record in records),
+        fault_gain=min(record.fault_gain for record in records),
+        estimation_error=None,
+        disturbance_gain=max(disturbances, default=None),
+        leakage=max(record.leakage for record in records),
+        settling_time=max(record.settling_time for record in records),
+        notes=tuple(dict.fromkeys(note for record in records for note in record.notes)),
+    )
+
+
 def typical_frequency(bands: Bands) -> float:
     """Return the frequency that stands for the bands when the units of a plant are chosen."""
     return (bands[-1][1] + bands[0][0]) / 2
@@ -131,7 +145,7 @@ def measure(
     """
     model, plant, time = equations.model, equations.plant, filt.time
     filt = filt.rescaled(_filter_units(filt, equations))
-    whole = series(filt, measured_signals(plant, len(model.controls), noise.added))
+    whole = series(filt, measured_signals(plant, len(model.controls), noise.added), plant.probes)
     stable = whole.decay > 0
 
     def channel(columns: list[int]) -> System:
@@ -198,6 +212,19 @@ def _wired(filt: Any, model: FaultModel) -> System:
     return system.columns([labels.index(label) for label in wanted]) if set(labels) == set(wanted) else system
 
 
+def _seen_faults(filt: Any, model: FaultModel) -> tuple[str, ...]:
+    """Return the faults that a filter should see: all, but for those that a member of a bank leaves out."""
+    blind_to = getattr(filt, "blind_to", ())
+    if set(blind_to) - set(model.faults) and len(model.faults) == len(filt.model.faults):
+        blind_to = [model.faults[filt.model.faults.index(label)] for label in blind_to]
+    seen = tuple(label for label in model.faults if label not in blind_to)
+    if not seen:
+        raise ValueError(
+            f"the filter is blind to all of {list(model.faults)}; give the model its other faults"
+        )
+    return seen
+
+
 def evaluate(
     filt: Any,
     model: FaultModel,
@@ -233,6 +260,7 @@ def evaluate(
     -------
     Performance
         The record. It has an `estimation_error` where the filter has one output per fault and is no detector.
+        For a bank, each figure is the worst of its members', and what they should not see counts as leakage.
 
     Examples
     --------
@@ -245,6 +273,11 @@ def evaluate(
     if not isinstance(model, FaultModel):
         raise TypeError(
             f"model must be a FaultModel, not {type(model).__name__}; give the plant its roles first"
+        )
+    if hasattr(filt, "signatures"):
+        keywords: dict[str, Any] = {"sensitivity": sensitivity, "disturbance_bands": disturbance_bands}
+        return weakest(
+            [evaluate(m, model, bands, units=units, delay=delay, **keywords) for m in filt.filters]
         )
     time = model._system.time
     system, checked = _wired(filt, model), read_bands(bands, time, units)
@@ -265,4 +298,4 @@ def evaluate(
     equations = reduce(model, decoupled, typical_frequency(checked))
     delay = None if delay is None else read_delay(delay, time)
     noise, each = design_noise(equations), sensitivity == "each"
-    return measure(system, equations, noise, checked, attenuated, each, delay, model.faults)
+    return measure(system, equations, noise, checked, attenuated, each, delay, _seen_faults(filt, model))

@@ -34,7 +34,7 @@ def real_columns(responses: Array) -> Array:
     return np.hstack([flat.real, flat.imag])
 
 
-def nonzero(values: Array) -> Array:
+def nonzero(values: Any) -> Array:
     """Replace zeros by ones, so that the values can serve as divisors."""
     return np.where(values > 0, values, 1.0)
 

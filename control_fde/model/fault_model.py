@@ -142,7 +142,7 @@ class FaultModel:
             )
         sensors = indices(sensor_faults, outputs, "sensor_faults", "output")
         deviations = np.zeros(len(outputs)) if sensor_noise is None else _deviations(sensor_noise, outputs)
-        noisy = np.flatnonzero(deviations)
+        noisy = np.flatnonzero(deviations).tolist()
 
         # Each input of the model is a column of [plant, I], with a gain.
         columns = {role: [(inputs[i], i, 1.0) for i in roles[role]] for role in ROLES}

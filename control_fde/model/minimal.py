@@ -43,7 +43,7 @@ def staircase(A: Array, C: Array, tolerance: float) -> tuple[Array, Array, list[
     return A, Z, sizes
 
 
-def _schur_eigenvalues(T: Array) -> Array:
+def schur_eigenvalues(T: Array) -> Array:
     """Read the eigenvalues off a real Schur form, each with a nonnegative imaginary part."""
     pairs = np.sqrt(np.abs(np.diag(T, 1) * np.diag(T, -1)))
     return np.diag(T) + 1j * (np.append(pairs, 0) + np.append(0, pairs))
@@ -56,7 +56,7 @@ def _deflate_clusters(A: Array, C: Array, tolerance: float, droppable: Callable[
     states of a cluster it does not.
     """
     T, Z = sl.schur(A)
-    values = _schur_eigenvalues(T)
+    values = schur_eigenvalues(T)
     reach = 1e-3 * np.maximum(np.abs(values), 0.03)
     count, labels = connected_components(np.abs(values - values[:, None]) < reach, directed=False)
     for cluster in range(count):

@@ -122,7 +122,7 @@ def equilibrate(system: System, frequency: float = 0.0, outputs: Array | None = 
     outputs : ndarray, optional
         A first guess at the units of the outputs, such as their noise.
     """
-    seen = _reached(system.A.T != 0, system.C.any(axis=0))
+    seen = _reached(system.A.T != 0, np.abs(system.C).sum(axis=0) > 0)
     system = replace(system, A=system.A[np.ix_(seen, seen)], B=system.B[seen], C=system.C[:, seen]).balanced()
     speed, sizes = _pole_sizes(system.shifted)
     hint = float(np.abs(system.time.point(np.array(frequency))))

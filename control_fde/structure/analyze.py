@@ -8,7 +8,7 @@ import numpy as np
 from ..analysis.ceiling import least_noise
 from ..analysis.performance import typical_frequency
 from ..model.bands import Bands, describe, read_bands
-from ..model.fault_model import FaultModel, as_model, check_size
+from ..model.fault_model import as_model, check_size
 from ..model.minimal import controllable_part
 from .diagnosability import Diagnosis, default_rate, least_degree
 from .noise import design_noise

@@ -102,7 +102,7 @@ def _standard_form(plant: Equilibrated) -> tuple[Array, Array, Array, Array, int
     q = np.polynomial.Polynomial([system.time.offset, speed])
     terms = np.zeros((degree + 1, p, k))
     for power, Dj in enumerate(system.derivatives, 1):
-        terms[: power + 1] += (q**power).coef[:, None, None] * (Dj @ select.T)
+        terms[: power + 1] += np.array((q**power).coef, dtype=float)[:, None, None] * (Dj @ select.T)
     A = sl.block_diag(A, np.eye(k * degree, k=k))
     B = sl.block_diag(B, np.eye(k * degree)[:, -k:])
     C = np.block([[C, *terms[:-1]], [np.zeros((k, n)), np.eye(k, k * degree)]])

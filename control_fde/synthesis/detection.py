@@ -1,10 +1,12 @@
-"""The detection problem. With X = KᵀK it is a semidefinite programme:
+"""The detection problem.
+
+With X = KᵀK it is a semidefinite programme:
 
     minimise tr X + γ²   subject to   X ⪰ 0,   G* X G ⪰ I on the bands,   G_d* X G_d ⪯ γ² I on theirs.
 
 Its value is the inverse of the best SNR. At sampled frequencies it is solved through its dual, whose variables
 are one small multiplier for each frequency.
-"""  # noqa: D400, D205
+"""
 
 from dataclasses import dataclass
 
@@ -40,12 +42,13 @@ class Conditioned:
     variances: Array
 
 
-def condition(faults: list[Array], disturbances: list[Array]) -> Conditioned:
+def condition(faults: list[Array], disturbances: list[Array], accuracy: float = 1e-8) -> Conditioned:
     """Restrict the problem to the range of the responses, and normalise each constraint."""
     spans = [real_columns(np.linalg.svd(G, full_matrices=False)[0]) for G in faults]
     loads = [real_columns(G) / np.sqrt(len(G)) for G in disturbances]
     U, s, _ = np.linalg.svd(np.hstack(spans + loads), full_matrices=False)
-    coordinates = U[:, s > max(1e-5, 1e-13 * s[0])].T
+    # A direction that holds little of the responses changes the cost by the square of that.
+    coordinates = U[:, s > max(0.3 * np.sqrt(accuracy), 1e-13 * s[0])].T
     variances = np.ones(len(coordinates))
     if loads:
         # A disturbance can dwarf the noise, so whiten the two together.
@@ -76,7 +79,8 @@ def _rank_ones(k: int) -> Array:
 def _dual(data: Conditioned, metric: Array) -> Program:
     """Maximise Σ tr(effort Z) subject to Σ U Z U* ⪯ metric + Σ G_d Y G_d*, Σ tr Y ≤ 1 and Z, Y ⪰ 0."""
     cones: list[Cone] = []
-    vectors, signs, linear = [], [], []
+    signs: list[Array] = []
+    vectors, linear = [], []
     for index, G in enumerate(data.directions + data.disturbances):
         points, _, k = G.shape
         v, fault = _rank_ones(k), index < len(data.directions)
@@ -101,6 +105,8 @@ def root(Z: Array) -> Array:
 class Detection(Goal):
     """Maximise the SNR: the cost is the noise variance, plus γ², over the squared least fault gain."""
 
+    pole_gain = 3.0
+
     def shortfall(self, response: Array, omega: Array) -> Array:
         """Return minus the least gain."""
         return -least_gain(response)
@@ -122,7 +128,7 @@ class Detection(Goal):
         A `tilt` charges late basis functions that much more, which picks the quickest of equally good filters.
         """
         faults, disturbances = self.responses(family, points)
-        data = condition(faults, disturbances)
+        data = condition(faults, disturbances, accuracy)
         metric = np.diag(data.variances)
         if tilt:
             metric = metric + tilt * data.coordinates @ family.lateness @ data.coordinates.T

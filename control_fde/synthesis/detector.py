@@ -10,38 +10,49 @@ from .design import Design, attempt, measured, with_bounds
 from .detection import Detection
 from .methods import optimise
 from .orders import choose_order
+from .poles import PoleSearch
 from .progress import progress_bar
+from .sampled import Outcome
 from .settings import Settings
 from .setup import Setup
+from .workload import check_workload
 
 #: The default order is the lowest that reaches this share of the ceiling. A sharper filter is a slower one.
-SHARE = 0.502
+SHARE = 0.501
 _HIGHEST_ORDER = 14
-_WIDTHS = (1.0,)
+
+
+def _searched(setup: Setup, search: PoleSearch, rows: int) -> tuple[Outcome, str]:
+    """Choose the order and the poles, and design with them."""
+    goal, settings, half = search.goal, setup.settings, 2 * setup.typical_variance
+    orders = range(
+        setup.least_order, min(max(_HIGHEST_ORDER, setup.least_order + 8), setup.highest_order) + 1
+    )
+    target, results = setup.typical_variance / SHARE, []
+    while orders:
+        found = choose_order(setup, search, orders, 1.0, target)
+        results.append(optimise(goal, found.family, settings, rows, found.seen.peaks))
+        # Limiting the residuals can lose what the search promised; a higher order then makes up for it.
+        cost = results[-1][0].cost
+        if settings.order is not None or setup.each or settings.frequencies is not None or len(results) == 3:
+            break
+        if cost <= half or found.cost > target:
+            break
+        orders, target = (
+            range(found.family.basis.order + 1, orders.stop),
+            target * max(found.cost / cost, 0.8),
+        )
+    return min(results, key=lambda result: result[0].cost)
 
 
 def _design(setup: Setup, rows: int) -> Design:
     settings, goal = setup.settings, Detection(setup.requirements, setup.disturbances)
     with progress_bar(settings.progress, "Searching for the detector's poles") as tick:
         search, poles = setup.search(goal, tick), setup.fixed_poles()
-        if poles is not None:
-            outcome, method = optimise(goal, search.family(poles), settings, rows)
+        if poles is None:
+            outcome, method = _searched(setup, search, rows)
         else:
-            target = setup.typical_variance / SHARE
-            orders = range(
-                setup.least_order, min(max(_HIGHEST_ORDER, setup.least_order + 8), setup.highest_order) + 1
-            )
-            found = choose_order(setup, search, orders, _WIDTHS, target, 1.0)
-            outcome, method = optimise(goal, found.family, settings, rows, found.best.peaks)
-            # Limiting the residuals can cost the last few per cent.
-            if (
-                settings.order is None
-                and not setup.each
-                and found.cost <= target < outcome.cost * 0.5 / SHARE
-            ):
-                higher = orders[orders.index(found.family.basis.order) + 1 :] or orders[-1:]
-                found = choose_order(setup, search, higher, _WIDTHS, target * found.cost / outcome.cost, 1.0)
-                outcome, method = optimise(goal, found.family, settings, rows, found.best.peaks)
+            outcome, method = optimise(goal, search.family(poles), settings, rows)
     if not np.isfinite(outcome.cost):
         raise SolverError(
             "the filter misses a fault somewhere in the bands; add frequencies, residuals or poles"
@@ -65,6 +76,8 @@ def design_detector(
             "strictly_proper=False gives a continuous-time detector an infinite noise gain; "
             "leave it True, or sample the model"
         )
+    seen = len(faults or model.faults)
+    check_workload(model, settings, [1] * seen if each else [seen], rows, estimator=False)
     remedy = ", or use sensitivity='each' if it is enough to see each fault alone"
     return attempt(
         lambda tol: _design(Setup(model, settings, faults or model.faults, each, remedy, tol), rows)

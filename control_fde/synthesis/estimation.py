@@ -84,19 +84,21 @@ class Estimation(Goal):
         self._penalty = min(price, 1e3 * typical_variance)
 
     @property
-    def resolution(self) -> int:
-        """One more frequency for every three radians that the delay turns through in the bands."""
-        return int(sum(high - low for low, high in self.faults[0].bands) * self.delay * self.time.period / 3)
+    def lag(self) -> float:
+        """The delay in seconds."""
+        return self.delay * self.time.period
 
     @property
     def negligible(self) -> float:
         """The cost of an error of 1e-7."""
         return self.weights.square * 1e-14
 
-    def nearly(self, cost: float, assessment: Assessment) -> bool:
-        """Forgive a small excess of the error, which the penalty would make look ruinous."""
-        forgiven = assessment.shortfall / (1 if self.beta is not None else 1.1)
-        return self.cost(float(np.sum(assessment.K**2)), forgiven, assessment.disturbance) < 1.1 * cost
+    def excess(self, cost: float, assessment: Assessment) -> float:
+        """Count an error past its limit by its size: the penalty would make the smallest look ruinous."""
+        if self.beta is not None or assessment.cost < 1.01 * cost:
+            return assessment.cost / cost - 1
+        spent = self.cost(float(np.sum(assessment.K**2)), 0.0, assessment.disturbance)
+        return assessment.shortfall / (self.max_error + max(cost - spent, 0) / self.weights.excess) - 1
 
     def target(self, omega: Array) -> Array:
         """Return the wanted fault response."""

@@ -7,16 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import DesignWarning, InfeasibleDesignError
+from ..model.arrays import Array
 from ..model.fault_model import FaultModel
+from ..structure.family import Family
 from .design import Design, attempt, measured, with_bounds
 from .estimation import Estimation
+from .goal import Points
 from .methods import optimise
-from .orders import best_start, choose_order
+from .orders import choose_order
 from .progress import progress_bar
-from .sampled import Outcome
 from .settings import Settings
 from .setup import Setup
 from .starts import band_poles
+from .workload import check_workload
 
 DEFAULT_ERROR = 0.1
 # A noise gain within this factor of the floor is near it, and one past the second is worth a warning.
@@ -27,7 +30,7 @@ _DEFAULT_PRICE, _ANY_PRICE = 1e10, 1e19
 _PHASES = (0.5, 1, 1.5, 2, 3, 4, 5.5, 7, 9, 12, 15, 19, 24, 30)
 _HIGHEST_ORDER = 16
 # An estimator needs a flat phase, which the poles of a wider band give.
-_WIDTHS = (2.0,)
+_WIDEN = 2.0
 
 
 @dataclass(frozen=True)
@@ -71,49 +74,66 @@ def _delays(setup: Setup) -> list[float]:
     return sorted({int(delay) for delay in np.ceil(delays)}) if setup.time.discrete else delays.tolist()
 
 
-def _search(setup: Setup, aim: Aim, tick: Callable[[], object]) -> tuple[Estimation, Outcome]:
-    """Choose what is left open of the delay, the order and the poles."""
-    target, fixed = aim.target(setup), setup.fixed_poles()
-    delays = [aim.delay] if aim.delay is not None else _delays(setup)
-    if len(delays) > 1:
-        # Scan with plain poles, and leave the last stretch to the search.
-        order = setup.settings.order or min(_orders(setup), key=lambda order: abs(order - 12))
-        poles = band_poles(setup.time, setup.bands, order, setup.rate, _WIDTHS[0]) if fixed is None else fixed
-        costs: list[float] = []
-        for delay in delays:
-            start = best_start(setup.search(aim.goal(setup, delay), tick), [poles])
-            costs.append(np.inf if start is None else start.bound)
-            if costs[-1] <= target or (len(costs) > 3 and min(costs[-2:]) > 1.5 * min(costs)):
-                break
-        delays = delays[next(i for i, cost in enumerate(costs) if cost <= max(target, 1.05 * min(costs))) :]
-    goal = aim.goal(setup, delays[0])
-    search = setup.search(goal, tick)
-    if fixed is not None or aim.beta == 1:
-        poles = (
-            band_poles(setup.time, setup.bands, setup.settings.order or _orders(setup)[0], setup.rate)
-            if fixed is None
-            else fixed
-        )
-        return goal, Outcome(search.family(poles), None, 0.0, [])  # type: ignore[arg-type]
-    orders = [order for order in _orders(setup) if order >= min(goal.resolution * 1.5, _orders(setup)[-1])]
-    return goal, choose_order(setup, search, orders, _WIDTHS, target, 1.0)
+def _scan(
+    setup: Setup, aim: Aim, poles: Array, delays: list[float], tick: Callable[[], object]
+) -> tuple[float, float]:
+    """Return the first delay at which these poles reach the target, or else come close to their best, and its cost."""
+    target = aim.target(setup)
+    costs: list[float] = []
+    for delay in delays:
+        trials = setup.search(aim.goal(setup, delay), tick).best_of([poles], rival=min(costs, default=np.inf))
+        costs.append(trials[0].cost if trials else np.inf)
+        if costs[-1] <= target or (len(costs) > 3 and min(costs[-2:]) > 1.5 * min(costs)):
+            break
+    return next(
+        pair for pair in zip(delays, costs, strict=False) if pair[1] <= max(target, 1.05 * min(costs))
+    )
+
+
+def _search(setup: Setup, aim: Aim, tick: Callable[[], object]) -> tuple[Estimation, Family, Points | None]:
+    """Choose what is left open of the delay, the order and the poles. Also return the worst frequencies."""
+    target, poles, orders = aim.target(setup), setup.fixed_poles(), _orders(setup)
+    if aim.beta == 1 and poles is None:
+        poles = band_poles(setup.time, setup.bands, setup.settings.order or orders[0], setup.rate)
+    delay, delays = aim.delay, _delays(setup)
+    if delay is None:
+        # Scan with plain poles of a generous order. The search then reaches the same cost with fewer.
+        order = setup.settings.order or min(orders, key=lambda order: abs(order - 10))
+        plain = band_poles(setup.time, setup.bands, order, setup.rate, _WIDEN) if poles is None else poles
+        delay = _scan(setup, aim, plain, delays, tick)[0]
+    goal = aim.goal(setup, delay)
+    if poles is not None:
+        return goal, setup.search(goal, tick).family(poles), None
+    # A filter needs about one pole for every two radians that the delay turns through.
+    turns = goal.lag * sum(high - low for low, high in setup.bands) / 2
+    orders = orders[int(np.searchsorted(orders, min(turns, orders[-1]))) :]
+    found = choose_order(setup, setup.search(goal, tick), orders, _WIDEN, target)
+    if aim.delay is None and found.cost > target:
+        # The optimised poles may do better at a neighbouring delay.
+        at = delays.index(delay)
+        other, cost = _scan(setup, aim, found.family.basis.poles, delays[max(at - 2, 0) : at + 4], tick)
+        if cost < 0.95 * found.cost:
+            goal = aim.goal(setup, other)
+            search = setup.search(goal, tick)
+            found = search.improve(search.best_of([found.family.basis.poles])[0], 20)
+    return goal, found.family, found.seen.peaks
 
 
 def _design(setup: Setup, aim: Aim) -> Design:
     settings, rows = setup.settings, len(setup.faults)
     with progress_bar(settings.progress, "Searching for the estimator's poles") as tick:
-        goal, found = _search(setup, aim, tick)
-    outcome, method = optimise(goal, found.family, settings, rows, found.best.peaks if found.best else None)
+        goal, family, hints = _search(setup, aim, tick)
+    outcome, method = optimise(goal, family, settings, rows, hints)
     error = outcome.best.shortfall
     if aim.beta is None and error > goal.max_error and settings.frequencies is None:
         if aim.max_error:
             raise InfeasibleDesignError(
-                f"max_error={aim.max_error:g} is out of reach: with {found.family.basis.order} shaping poles and "
+                f"max_error={aim.max_error:g} is out of reach: with {family.basis.order} shaping poles and "
                 f"delay={goal.delay:g} the least error is {error:.3g}; {_remedies(setup, aim)}, or raise max_error"
             )
         # The last few per cent of accuracy cost nearly all of the noise, so give them up.
         goal = replace(aim, max_error=min(1.1 * error, (1 + error) / 2)).goal(setup, goal.delay)
-        outcome, method = optimise(goal, found.family, settings, rows)
+        outcome, method = optimise(goal, family, settings, rows)
     design = measured(setup, outcome, method, goal.delay)
     figures = design.performance
     error = figures.estimation_error or 0.0
@@ -156,6 +176,11 @@ def design_estimator(model: FaultModel, settings: Settings, aim: Aim) -> Design:
             "strictly_proper=False gives a continuous-time estimator an infinite noise gain, so it needs beta=0; "
             "leave it True, or sample the model"
         )
+    if settings.seed is not None and aim.beta is None:
+        raise ValueError(
+            "a random start does not meet a limit on the error; give beta, or leave start to be the convex design"
+        )
+    check_workload(model, settings, [len(model.faults)], len(model.faults), estimator=True, delay=aim.delay)
     remedy = "; a detector with sensitivity='each' can still see each fault alone"
     design = attempt(
         lambda tolerance: _design(Setup(model, settings, model.faults, False, remedy, tolerance), aim)

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..analysis.norms import largest_gain, local_peaks, resolving_grid
 from ..model.arrays import Array
-from ..model.bands import Bands, spread
-from ..structure.family import Family
+from ..model.bands import Bands
+from ..structure.family import Family, Structure
+from .grids import Terrain
 from .interior_point import Program
 
 #: For each requirement, the frequencies at which it is imposed.
@@ -54,9 +55,13 @@ class Assessment:
 class Goal(ABC):
     """A cost to minimise over a family: requirements on the faults, then on the attenuated disturbances."""
 
+    #: The most by which optimising good starting poles is known to cut the cost.
+    pole_gain = np.inf
+
     def __init__(self, faults: Sequence[Requirement], disturbances: Sequence[Requirement]) -> None:
         self.faults, self.disturbances = list(faults), list(disturbances)
         self.requirements = self.faults + self.disturbances
+        self._terrain: dict[Structure, list[list[Terrain]]] = {}
 
     @abstractmethod
     def shortfall(self, response: Array, omega: Array) -> Array:
@@ -70,42 +75,45 @@ class Goal(ABC):
     def relax(self, family: Family, points: Points, solve: Solve, accuracy: float) -> Relaxation:
         """Minimise the cost at these frequencies."""
 
-    def nearly(self, cost: float, assessment: Assessment) -> bool:
-        """Say whether a cost at sampled frequencies is a fair guide to the cost over the whole bands."""
-        return assessment.cost < 1.1 * cost
-
-    @property
-    def resolution(self) -> int:
-        """The number of extra frequencies in each band that the target of the fault response needs."""
-        return 0
+    def excess(self, cost: float, assessment: Assessment) -> float:
+        """Return by what share a cost at sampled frequencies flatters the filter."""
+        return assessment.cost / cost - 1
 
     @property
     def negligible(self) -> float:
         """A cost so low that rounding decides it."""
         return 0.0
 
-    def _grid(self, requirement: Requirement, exponents: Array, points: int) -> Array:
-        if np.isfinite(requirement.bands[-1][1]):
-            return spread(requirement.bands, points)
-        grid = resolving_grid(requirement.bands, exponents, 2)
-        return np.unique(grid[np.linspace(0, len(grid) - 2, 2 * points).astype(int)])
-
-    def first_points(self, family: Family, density: float = 1.5) -> Points:
-        """Return frequencies to start from: `density` for each shaping pole, shared among the bands."""
-        exponents = self.exponents(family)
-        counts = [
-            int(density * (family.basis.size + self.resolution) / len(r.bands)) + 5 for r in self.requirements
-        ]
-        return [self._grid(r, exponents, count) for r, count in zip(self.requirements, counts, strict=True)]
+    @property
+    def lag(self) -> float:
+        """The delay of the wanted fault response, in seconds."""
+        return 0.0
 
     @staticmethod
     def exponents(family: Family) -> Array:
         """Return the poles of the family's members, as continuous-time exponents."""
         return family.time.exponents(np.append(family.basis.poles, family.structure.source.poles))
 
+    def terrain(self, structure: Structure) -> list[list[Terrain]]:
+        """Return the terrain of each band of each requirement."""
+        if structure not in self._terrain:
+            self._terrain[structure] = [
+                [Terrain(structure, r.columns, band) for band in r.bands] for r in self.requirements
+            ]
+        return self._terrain[structure]
+
+    def first_points(self, family: Family, density: float = 1.5) -> Points:
+        """Return frequencies to start from: about `density` for each radian by which the responses change."""
+        shaping, points = family.time.exponents(family.basis.poles), []
+        for index, bands in enumerate(self.terrain(family.structure)):
+            parts = [band.points(shaping, self.lag, density) for band in bands]
+            parts += [band.notches for band in bands if index < len(self.faults)]
+            points.append(np.concatenate(parts))
+        return joined(points, points)
+
     def assess(self, family: Family, K: Array, rounds: int = 4) -> Assessment:
         """Find a filter's worst frequencies, on a grid that resolves its poles and then by `rounds` of zooming."""
-        coefficients, exponents = K @ family.weights, self.exponents(family)
+        coefficients, shaping = K @ family.weights, family.time.exponents(family.basis.poles)
         peaks, worst = [], []
         for index, requirement in enumerate(self.requirements):
 
@@ -113,9 +121,10 @@ class Goal(ABC):
                 response = family.shaped(coefficients, omega, requirement.columns)
                 return self.shortfall(response, omega) if index < len(self.faults) else largest_gain(response)
 
-            grid = resolving_grid(
-                requirement.bands, exponents, 6 * (family.basis.size + self.resolution) + 30
-            )
+            grid = np.concatenate([band.omega for band in self.terrain(family.structure)[index]])
+            if rounds:
+                turns = int(2 * self.lag * (grid[-1] - grid[0])) * (index < len(self.faults))
+                grid = np.union1d(grid, resolving_grid(requirement.bands, shaping, 41 + turns))
             omega, values = local_peaks(
                 curve, grid, requirement.bands, rounds, most=2 * family.basis.size + 8
             )

@@ -1,79 +1,87 @@
 """The search over the order: the lowest that reaches a target, or after which more poles gain little."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..analysis.norms import least_gain
 from ..errors import SolverError
 from ..model.arrays import Array
-from .poles import PoleSearch
-from .sampled import Outcome
+from .poles import PoleSearch, Trial
 from .setup import Setup
-from .starts import band_poles, extended
+from .starts import band_poles, extended, spectrum_poles
 
 
-def best_start(search: PoleSearch, candidates: Iterable[Array]) -> Outcome | None:
-    """Return the rough outcome of the most promising poles."""
-    outcomes = [
-        outcome for outcome in map(search.rough, candidates) if outcome is not None and outcome.bound > 0
-    ]
-    return min(outcomes, key=lambda outcome: outcome.bound, default=None)
-
-
-def _budget(start: Outcome, effort: float) -> int:
-    """Return the number of evaluations for a search: fewer where each one is a large problem."""
-    work = start.family.basis.size * sum(slope.size for slope in start.points) ** 0.5
-    return int(np.clip(effort * 1000 / (work * start.best.K.shape[0] ** 0.5), 10, 70))
-
-
-def search_order(
-    setup: Setup,
-    search: PoleSearch,
-    order: int,
-    widths: tuple[float, ...],
-    lower: Outcome | None,
-    target: float,
-    effort: float,
-) -> Outcome | None:
-    """Optimise this many poles, from Chebyshev poles of the bands widened by `widths`, or from a lower order's."""
+def starting_poles(setup: Setup, search: PoleSearch, order: int, widen: float) -> Iterator[Array]:
+    """Yield Chebyshev poles of the widened bands, and, where the fault's gain varies, poles that follow it."""
     time, bands, rate = setup.time, setup.bands, setup.rate
-    candidates = [band_poles(time, bands, order, rate, widen) for widen in widths]
+    yield band_poles(time, bands, order, rate, widen)
+    terrain = search.goal.terrain(setup.observer if setup.polynomial else search.structure)[
+        : len(search.goal.faults)
+    ]
+    spectrum = [
+        (band[0].omega, 1 / np.min([least_gain(fault.response) for fault in band], axis=0) ** 2)
+        for band in zip(*terrain, strict=True)
+    ]
+    powers = np.concatenate([power for _, power in spectrum])
+    if order and np.isfinite(powers).all() and powers.max() > 3 * powers.min():
+        yield spectrum_poles(time, spectrum, order, rate)
+        for fitted in {1, 2, order // 4 * 2} & set(range(1, order - 1)):
+            yield np.append(
+                spectrum_poles(time, spectrum, fitted, rate),
+                band_poles(time, bands, order - fitted, rate, widen),
+            )
+
+
+def _budget(start: Trial) -> int:
+    """Return the number of evaluations for a search: fewer where each one is a large problem."""
+    unknowns = sum(slope.shape[0] * slope.shape[2] ** 2 for slope in start.relaxation.slopes)
+    return int(np.clip(5000 / max(unknowns, 1), 15, 60))
+
+
+def _search_order(
+    setup: Setup, search: PoleSearch, order: int, widen: float, lower: Trial | None, target: float
+) -> Trial | None:
+    """Optimise this many poles from the most promising starts."""
+    fresh = search.best_of(starting_poles(setup, search, order, widen))[:1]
+    starts = list(fresh)
     if lower is not None:
-        candidates.append(extended(time, lower.family.basis.poles, bands, order, rate))
-    start = best_start(search, candidates)
-    if start is None or order == 0 or start.cost <= search.goal.negligible:
-        return start
-    return search.improve(start, _budget(start, effort), target)
+        starts += search.best_of(
+            [extended(setup.time, lower.family.basis.poles, setup.bands, order, setup.rate)]
+        )
+    found = None
+    for start in sorted(starts, key=lambda trial: trial.cost):
+        # A second start is worth its time only where the first came close and yet fell short.
+        if found is None or target < found.cost < 1.4 * target:
+            hopeless = 0 < target * search.goal.pole_gain < start.cost
+            trial = start if hopeless else search.improve(start, _budget(start), target)
+            found = trial if found is None or trial.cost < found.cost else found
+    return found
 
 
 def choose_order(
-    setup: Setup,
-    search: PoleSearch,
-    orders: Iterable[int],
-    widths: tuple[float, ...],
-    target: float,
-    effort: float,
-) -> Outcome:
+    setup: Setup, search: PoleSearch, orders: Iterable[int], widen: float, target: float
+) -> Trial:
     """Return the first of the orders that reaches the target cost, else the lowest that is close to the best."""
     if setup.settings.order is not None:
-        orders, target, effort = [setup.settings.order], 0.0, 3 * effort
-    outcomes: list[Outcome] = []
+        orders, target = [setup.settings.order], 0.0
+    trials: list[Trial] = []
     for order in orders:
-        outcome = search_order(
-            setup, search, order, widths, outcomes[-1] if outcomes else None, target, effort
-        )
-        if outcome is None or not np.isfinite(outcome.cost):
+        trial = _search_order(setup, search, order, widen, trials[-1] if trials else None, target)
+        if trial is None:
             continue
-        if outcome.cost <= target:
-            return outcome
-        outcomes.append(outcome)
-        costs = [outcome.cost for outcome in outcomes]
+        if trial.cost <= target:
+            return trial
+        trials.append(trial)
+        costs = [trial.cost for trial in trials]
         if len(costs) > 4 and min(costs[-3:]) > 0.95 * min(costs[:-3]):
             break
-    if not outcomes:
+    if not trials:
         raise SolverError(
             "no poles were found with which the filter sees the faults throughout the bands; "
             "raise the order, give poles, or use structure='observer'"
         )
-    least = min(outcome.cost for outcome in outcomes)
-    return next(outcome for outcome in outcomes if outcome.cost <= 1.05 * least)
+    least = min(trial.cost for trial in trials)
+    best = next(trial for trial in trials if trial.cost <= 1.05 * least)
+    # Its search was cut short once the target was out of reach.
+    return search.improve(best, _budget(best)) if target else best

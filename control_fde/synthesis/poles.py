@@ -4,12 +4,11 @@ The multipliers of that problem give its gradient: to first order the cost chang
 the filter's coefficients held still. The search counts evaluations and never time, so it is deterministic.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.optimize
 
 from ..errors import SolverError
 from ..model.arrays import Array
@@ -17,8 +16,7 @@ from ..model.timebase import Timebase
 from ..structure.basis import Basis, sections_of
 from ..structure.family import Family, Structure
 from . import interior_point
-from .goal import Goal, Points, Relaxation, joined
-from .sampled import Outcome, at_points, exchange
+from .goal import Assessment, Goal, Points, Relaxation, joined
 
 _ACCURACY = 3e-4
 _STEP = 1e-5
@@ -60,8 +58,16 @@ class _Chart:
         return [self.time.from_half_plane(section, self.rate) for section in roots]
 
 
-class _Enough(Exception):
-    """Ends the descent."""
+@dataclass(frozen=True)
+class Trial:
+    """The sampled problem solved for some poles."""
+
+    family: Family
+    points: Points
+    relaxation: Relaxation
+    seen: Assessment
+    #: An estimate of the best cost over the whole bands.
+    cost: float
 
 
 @dataclass
@@ -74,100 +80,107 @@ class PoleSearch:
     rate: float
     #: Called once for each problem solved.
     tick: Callable[[], object]
+    #: A pole that decays at this rate must gain 1% to be worth its long transient.
+    sluggish: float = 0.0
 
     def family(self, poles: Array) -> Family:
         """Return the family of these poles."""
         return self.structure.family(Basis(self.structure.source.time, sections_of(poles), self.direct))
 
-    def rough(self, poles: Array) -> Outcome | None:
-        """Solve once at the first frequencies, or return None if these poles give no filter."""
+    def _try(self, family: Family, hints: Points | None, rival: float) -> Trial | None:
+        """Solve, adding the worst frequencies until the cost is fair or past that of a `rival`."""
         self.tick()
-        family = self.family(poles)
+        points = self.goal.first_points(family, density=1.2)
         with suppress(SolverError, np.linalg.LinAlgError):
-            return at_points(
-                self.goal, family, self.goal.first_points(family), interior_point.solve, 100 * _ACCURACY
-            )
+            for _ in range(4):
+                points = joined(points, [omega[: family.basis.size + 2] for omega in hints or points])
+                relaxation = self.goal.relax(family, points, interior_point.solve, _ACCURACY)
+                seen = self.goal.assess(family, relaxation.K, rounds=1)
+                if not 0 < relaxation.bound < np.inf:
+                    return None
+                excess, hints = self.goal.excess(relaxation.bound, seen), seen.peaks
+                if excess < 0.1 or relaxation.bound > rival:
+                    break
+            # The optimum lies between the bound and this filter, as a rule much nearer to the bound.
+            return Trial(family, points, relaxation, seen, relaxation.bound * (1 + excess / 4))
         return None
 
-    def refined(self, poles: Array, near: Outcome, tol: float = 0.01) -> Outcome:
-        """Solve over the whole bands, starting from the worst frequencies of a similar filter."""
-        self.tick()
-        family = self.family(poles)
-        return exchange(self.goal, family, interior_point.solve, tol, near.best.peaks)
+    def best_of(self, candidates: Iterable[Array], rival: float = np.inf) -> list[Trial]:
+        """Try several sets of poles, and return those that give a filter, the best first.
 
-    def _gradient(
-        self, chart: _Chart, x: Array, family: Family, points: Points, relaxation: Relaxation
-    ) -> Array:
-        coefficients = relaxation.K @ family.weights
+        The cost is only rough for poles that cannot beat the best so far, or a `rival`.
+        """
+        trials: list[Trial] = []
+        for poles in candidates:
+            trial = self._try(self.family(poles), None, trials[0].cost if trials else rival)
+            if trial is not None and np.isfinite(trial.cost):
+                trials = sorted([*trials, trial], key=lambda trial: trial.cost)
+        return trials
+
+    def _lethargy(self, family: Family) -> float:
+        return 0.01 * float(np.sum(self.sluggish / family.time.decay(family.basis.poles)))
+
+    def _merit(self, trial: Trial) -> float:
+        return np.log(trial.cost) + self._lethargy(trial.family)
+
+    def _moved(self, chart: _Chart, x: Array) -> Family:
+        return self.structure.family(Basis(chart.time, chart.sections(x), self.direct))
+
+    def _gradient(self, chart: _Chart, x: Array, trial: Trial) -> Array:
+        """Return the gradient of the merit."""
+        relaxation = trial.relaxation
+        coefficients = relaxation.K @ trial.family.weights
 
         def lagrangian(family: Family) -> float:
             moved, variance = family.adopt(coefficients)
-            terms = zip(self.goal.requirements, points, relaxation.slopes, strict=False)
+            terms = zip(self.goal.requirements, trial.points, relaxation.slopes, strict=False)
             changes = (
                 np.vdot(slope, family.shaped(moved, omega, r.columns)).real for r, omega, slope in terms
             )
-            return relaxation.variance_slope * variance + sum(changes)
-
-        nearby = (
-            self.structure.family(Basis(family.time, chart.sections(x + step), self.direct))
-            for step in _STEP * np.eye(len(x))
-        )
-        return (np.array([lagrangian(other) for other in nearby]) - lagrangian(family)) / _STEP
-
-    def _descend(self, start: Outcome, budget: int, target: float) -> tuple[Array, float, int]:
-        """Return the best poles found, their cost at the sampled frequencies, and the evaluations used."""
-        time = start.family.time
-        chart = _Chart(time, start.family.basis.poles, self.rate)
-        points = joined(self.goal.first_points(start.family), start.best.peaks)
-        best, history = [start.family.basis.poles, np.inf], []
-
-        def value(x: Array) -> tuple[float, Array]:
-            nonlocal points
-            self.tick()
-            family = self.structure.family(Basis(time, chart.sections(x), self.direct))
-            for last in (False, True):
-                relaxation = self.goal.relax(family, points, interior_point.solve, _ACCURACY)
-                seen = self.goal.assess(family, relaxation.K, rounds=0)
-                honest = self.goal.nearly(relaxation.bound, seen)
-                if honest or last or relaxation.bound > best[1]:
-                    break
-                # The poles have found a gap between the frequencies.
-                points = joined(points, [omega[:4] for omega in seen.peaks])
-            cost = relaxation.bound
-            if not self.goal.negligible < cost < np.inf:
-                raise _Enough
-            if honest and cost < best[1]:
-                best[:] = family.basis.poles, cost
-            history.append(np.log(min(best[1], start.cost if np.isfinite(start.cost) else cost)))
-            gained = history[-6] - history[-1] if len(history) > 5 else np.inf
-            hopeless = target and history[-1] - np.log(target) > 3 * gained
-            if len(history) >= budget or gained < 3 * _ACCURACY or hopeless:
-                raise _Enough
-            return float(np.log(cost)), self._gradient(chart, x, family, points, relaxation) / cost
-
-        with suppress(_Enough, SolverError, np.linalg.LinAlgError):
-            limits = [(-_RANGE / unit, _RANGE / unit) for unit in chart.units]
-            scipy.optimize.minimize(
-                value,
-                0 * chart.centre,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=limits,
-                options={"maxcor": 30, "ftol": 1e-7},
+            return (relaxation.variance_slope * variance + sum(changes)) / relaxation.bound + self._lethargy(
+                family
             )
-        return best[0], best[1], len(history)
 
-    def improve(self, start: Outcome, budget: int, target: float = 0.0) -> Outcome:
-        """Return a family that is no worse than the start's. With a `target` cost, give up once it is out of reach."""
-        best = start
-        for _ in range(3):
-            poles, promised, used = self._descend(best, budget, target)
-            try:
-                found = self.refined(poles, best, tol=0.01 if promised > target > 0 else 0.002)
-            except (SolverError, np.linalg.LinAlgError):
+        nearby = [lagrangian(self._moved(chart, x + step)) for step in _STEP * np.eye(len(x))]
+        return (np.array(nearby) - lagrangian(trial.family)) / _STEP
+
+    def improve(self, start: Trial, budget: int, target: float = 0.0) -> Trial:
+        """Descend by BFGS in a trust region. With a `target` cost, give up once it is out of reach.
+
+        The cost has kinks, so a step that fails still teaches the curvature.
+        """
+        chart = _Chart(start.family.time, start.family.basis.poles, self.rate)
+        x, radius, patience = 0 * chart.centre, 1.0, 4 + len(chart.centre) // 2
+        best = self._try(self._moved(chart, x), start.seen.peaks, np.inf) if len(x) else None
+        if best is None:
+            return start
+        gradient = self._gradient(chart, x, best)
+        H, history = np.eye(len(x)) / max(np.abs(gradient).max(), 1e-3), [self._merit(best)]
+        while len(history) < budget and radius > 0.01 and best.cost > self.goal.negligible:
+            step = -H @ gradient
+            step *= min(1, radius / max(np.abs(step).max(), 1e-300))
+            step = np.clip(x + step, -_RANGE / chart.units, _RANGE / chart.units) - x
+            if -gradient @ step < _ACCURACY / 3:
                 break
-            budget, better = budget - used, found.cost < best.cost
-            best = found if better else best
-            if budget < 5 or not better or found.cost < 1.003 * promised or (target and promised > target):
+            trial = self._try(self._moved(chart, x + step), best.seen.peaks, best.cost)
+            if trial is not None:
+                change = self._gradient(chart, x + step, trial) - gradient
+                H = _bfgs(H, step, change)
+            if trial is not None and self._merit(trial) < history[-1]:
+                x, best, gradient, radius = x + step, trial, gradient + change, min(2 * radius, 3.0)
+            else:
+                radius = 0.5 * np.abs(step).max()
+            history.append(self._merit(best))
+            gained = history[-patience - 1] - history[-1] if len(history) > patience else np.inf
+            if gained < 3 * _ACCURACY or (target and np.log(best.cost / target) > 4 * gained):
                 break
-        return best
+        return best if best.cost < start.cost else start
+
+
+def _bfgs(H: Array, step: Array, change: Array) -> Array:
+    """Update an inverse Hessian. Where the slope only steepened, take longer steps."""
+    curvature = step @ change
+    if not curvature > 1e-3 * np.linalg.norm(step) * np.linalg.norm(change):
+        return 2 * H
+    V = np.eye(len(H)) - np.outer(step, change) / curvature
+    return V @ H @ V.T + np.outer(step, step) / curvature

@@ -28,7 +28,7 @@ def _convex_step(
 ) -> Array:
     """Return the cheapest K that meets the constraints as linearised at K0."""
     faults, disturbances = goal.responses(family, points)
-    data = condition(faults, disturbances)
+    data = condition(faults, disturbances, accuracy)
     rows, size = len(K0), len(data.coordinates)
     variables = rows * size + bool(disturbances)
     start = K0 @ data.coordinates.T / data.variances / data.scale

@@ -18,6 +18,7 @@ from ..structure.noise import design_noise
 from ..structure.observer import Observer, any_observer
 from ..structure.polynomial import Polynomial
 from ..structure.reduction import reduce
+from .alternating import plain_poles
 from .detection import Detection
 from .goal import Goal, Requirement
 from .poles import PoleSearch
@@ -129,6 +130,9 @@ class Setup:
     def fixed_poles(self) -> Array | None:
         """Return the user's poles, or those for single frequencies, where a search would only slow them down."""
         settings = self.settings
+        if settings.poles is None and settings.seed is not None:
+            # The alternation moves these itself.
+            return plain_poles(self.time, self.bands, settings.order or self.least_order, self.rate)
         if settings.poles is not None or intervals(self.bands):
             return settings.poles
         frequencies = [low for low, _ in self.bands]
@@ -146,7 +150,8 @@ class Setup:
 
     def search(self, goal: Goal, tick: Callable[[], object]) -> PoleSearch:
         """Build the structure, and return a search over its poles."""
-        return PoleSearch(goal, self.structure, self.settings.direct, self.rate, tick)
+        sluggish = 0.0 if self.settings.decay_rate else 2 * self.rate
+        return PoleSearch(goal, self.structure, self.settings.direct, self.rate, tick, sluggish)
 
     @cached_property
     def structure(self) -> Structure:
@@ -169,10 +174,11 @@ class Setup:
         if self.observer.white:
             return self.observer
         goal, poles = Detection(self.requirements, []), band_poles(self.time, self.bands, 3, self.rate)
-        observers, costs = [self.observer], []
+        observers = [self.observer]
+        costs: list[float] = []
         while len(costs) < 4:
-            outcome = PoleSearch(goal, observers[-1], False, self.rate, lambda: None).rough(poles)
-            costs.append(np.inf if outcome is None else outcome.cost)
+            trials = PoleSearch(goal, observers[-1], False, self.rate, lambda: None).best_of([poles])
+            costs.append(trials[0].cost if trials else np.inf)
             if (
                 observers[-1].white
                 or costs[-1] < 3 * self.typical_variance

@@ -1,6 +1,9 @@
-"""Shaping poles from which to start, chosen from the bands alone."""
+"""Shaping poles from which to start."""
+
+from collections.abc import Sequence
 
 import numpy as np
+import scipy.linalg
 import scipy.signal
 
 from ..model.arrays import Array
@@ -8,6 +11,7 @@ from ..model.bands import Band, Bands, merge
 from ..model.timebase import Timebase
 
 _RIPPLE_DB = 0.5
+_SPECTRUM_FLOOR = 0.2
 
 
 def _warp(time: Timebase, omega: float) -> float:
@@ -61,6 +65,27 @@ def band_poles(time: Timebase, bands: Bands, order: int, rate: float, widen: flo
         shares[neediest] += min(steps[neediest], left)
     roots = np.concatenate([_chebyshev(time, band, share) for band, share in zip(bands, shares, strict=True)])
     return stable_enough(time, time.from_half_plane(roots), rate)
+
+
+def spectrum_poles(time: Timebase, bands: Sequence[tuple[Array, Array]], order: int, rate: float) -> Array:
+    """Fit an all-pole model to a power spectrum, given on each band as frequencies and values.
+
+    The ideal filter inverts the fault's gain in the bands. Where that gain has a notch, these poles find it.
+    """
+    warped = [np.array([_warp(time, w) for w in omega]) for omega, _ in bands]
+    mass = np.concatenate(
+        [
+            power * (np.gradient(v) if len(v) > 1 else rate)
+            for v, (_, power) in zip(warped, bands, strict=True)
+        ]
+    )
+    v, mass = np.concatenate(warped), mass / mass.sum()
+    # Linear prediction on the circle onto which the bilinear map spreads the spectrum's bulk.
+    scale = 1.3 * np.sqrt(mass @ v**2)
+    lags = np.cos(2 * np.arctan(v / scale) * np.arange(order + 1)[:, None]) @ mass
+    lags[0] += _SPECTRUM_FLOOR
+    z = np.roots(np.append(1, -scipy.linalg.solve_toeplitz(lags[:-1], lags[1:]))).astype(complex)
+    return stable_enough(time, time.from_half_plane(scale * (z - 1) / (z + 1)), rate)
 
 
 def resonant_poles(time: Timebase, frequencies: list[float], rates: list[float], order: int) -> Array:
