@@ -6,25 +6,33 @@ from .analysis.performance import Performance, evaluate
 from .errors import DesignError, DesignWarning, InfeasibleDesignError, SolverError
 from .filters.detection import FaultDetectionFilter
 from .filters.estimation import FaultEstimationFilter
+from .filters.isolation import FaultIsolationFilter
 from .model.fault_model import FaultModel
+from .monitoring.bank import BankMonitor
+from .monitoring.bank_response import BankResponse
 from .monitoring.estimates import EstimateResponse
 from .monitoring.monitor import Monitor
 from .monitoring.response import MonitorResponse
 from .structure.analyze import Analysis, analyze
+from .structure.signatures import achievable_signatures
 
 __all__ = [
     "Analysis",
+    "BankMonitor",
+    "BankResponse",
     "DesignError",
     "DesignWarning",
     "EstimateResponse",
     "FaultDetectionFilter",
     "FaultEstimationFilter",
+    "FaultIsolationFilter",
     "FaultModel",
     "InfeasibleDesignError",
     "Monitor",
     "MonitorResponse",
     "Performance",
     "SolverError",
+    "achievable_signatures",
     "analyze",
     "evaluate",
     "examples",

@@ -79,6 +79,11 @@ class FaultDetectionFilter(Filter):
         """What the fault gain measures: ``"joint"`` or ``"each"``."""
         return self._record["sensitivity"]
 
+    @property
+    def blind_to(self) -> tuple[str, ...]:
+        """The faults that a member of a bank is designed not to see. Any other detector sees them all."""
+        return self._record.get("blind_to", ())
+
     def monitor(
         self,
         *,
