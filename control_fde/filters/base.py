@@ -37,14 +37,21 @@ COMMON_PARAMETERS = """units : {"rad/s", "Hz", "rad/sample"}, optional
         paper's alternation, or (for an estimator) in the mean square. ``"auto"`` takes the LMIs where they are
         small, and the sampled method otherwise.
     frequencies : array_like, optional
-        The frequencies of ``"sampled"`` and ``"closed_form"``. By default they are chosen and refined.
+        The frequencies of ``"sampled"`` and ``"closed_form"``. By default they are chosen and refined. With
+        ``"alternating"`` and `poles`, the relaxation at these frequencies is the start and gives the bound.
     disturbance_bands : dict, optional
         Maps disturbances to their bands. These are attenuated there instead of being decoupled: the square of
         their gain joins the cost, so scale each so that its amplitude is about 1.
     tol : float, optional
         The relative gap between the bounds at which the design stops, 1e-3 by default.
     solver : str, optional
-        The PICOS solver. By default CVXOPT solves the LMIs, and a built-in solver the sampled problems.
+        The PICOS solver of the final design. By default CVXOPT solves the LMIs, and a built-in solver the
+        sampled problems. The pole search always uses the built-in one.
+    start : {"convex", "random"} or int, optional
+        Where ``"alternating"`` starts: from the convex design, the default, or from a random numerator over a
+        repeated pole, or over `poles`. A number seeds a random start, and ``"random"`` is the seed 0.
+    max_iterations : int, optional
+        The most rounds of ``"alternating"``, 20 by default. It also stops once a round gains under ``tol / 10``.
     progress : bool, optional
         Whether to show a progress bar. By default a search of over 3 s shows one on a terminal or in a notebook.
     name : str, optional
@@ -178,6 +185,11 @@ class Filter(ct.StateSpace):
     def method(self) -> str:
         """The method that found the filter."""
         return self._record["method"]
+
+    @property
+    def history(self) -> tuple[float, ...]:
+        """The SNR, or cost, at the start of the alternation and after each round. Other methods have none."""
+        return self._record["history"]
 
     @property
     def shaping_poles(self) -> Array:

@@ -76,6 +76,7 @@ def measured(setup: Setup, outcome: Outcome, method: str, delay: float | None) -
         method,
         family.basis.poles,
         delay,
+        outcome.history,
     )
 
 

@@ -18,6 +18,8 @@ class Outcome:
     best: Assessment
     bound: float
     points: Points
+    #: The alternation's SNR or cost, at its start and after each round.
+    history: tuple[float, ...] = ()
 
     @property
     def cost(self) -> float:

@@ -1,6 +1,6 @@
 """The keywords that all the filters share, checked against each other and against the model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ from ..model.bands import Bands, read_bands, read_frequencies
 from ..model.disturbances import read_disturbance_bands
 from ..model.fault_model import FaultModel, check_size
 from ..model.timebase import Timebase
+from .picos_solver import installed_solvers
 
 #: More shaping poles than this make a search run for many minutes, and gain next to nothing.
 MAX_ORDER = 40
+_ROUNDS = 20
 
 DEFAULTS: dict[str, Any] = {
     "units": "rad/s",
@@ -28,6 +30,8 @@ DEFAULTS: dict[str, Any] = {
     "tol": 1e-3,
     "solver": None,
     "progress": None,
+    "start": None,
+    "max_iterations": None,
 }
 
 
@@ -47,6 +51,9 @@ class Settings:
     tol: float
     solver: str | None
     progress: bool | None
+    #: The alternation starts from a random numerator with this seed, or with None from the convex design.
+    seed: int | None = None
+    max_iterations: int = _ROUNDS
 
 
 def _read_poles(given: Any, time: Timebase, rate: float | None) -> Array:
@@ -86,9 +93,41 @@ def _read_poles(given: Any, time: Timebase, rate: float | None) -> Array:
 def _read_solver(solver: Any) -> str | None:
     if solver is None:
         return None
-    import picos
+    return choice(solver, "solver (an installed PICOS solver)", installed_solvers())
 
-    return choice(solver, "solver (an installed PICOS solver)", picos.available_solvers())
+
+def _with_alternation(settings: Settings, start: Any, max_iterations: Any) -> Settings:
+    """Add the alternation's own keywords, and refuse what it cannot serve."""
+    if settings.method != "alternating":
+        for name, value in (("start", start), ("max_iterations", max_iterations)):
+            if value is not None:
+                raise ValueError(
+                    f"{name} contradicts method={settings.method!r}; it belongs to method='alternating' alone"
+                )
+        return settings
+    bands = [band for bands in (settings.bands, *settings.disturbance_bands.values()) for band in bands]
+    refused = {
+        "structure='observer'": settings.structure == "observer",
+        "strictly_proper=False": settings.direct,
+        "a band that is a single frequency": any(low == high for low, high in bands),
+    }
+    for reason in filter(refused.get, refused):
+        raise ValueError(
+            f"{reason} contradicts method='alternating', which designs a strictly proper polynomial filter "
+            "for bands of some width; leave one of them out, or use method='sampled'"
+        )
+    if start is None or isinstance(start, str):
+        options = {"convex": None, "random": 0}
+        seed = options[choice("convex" if start is None else start, "start (or a seed)", list(options))]
+    else:
+        seed = count(start, "start (a seed, 'convex' or 'random')", 0)
+    if settings.frequencies is not None and (settings.poles is None or seed is not None):
+        raise ValueError(
+            "frequencies contradicts method='alternating', which uses no grid, except to start from the "
+            "relaxation with the poles fixed; give poles and leave start out, or leave frequencies out"
+        )
+    rounds = _ROUNDS if max_iterations is None else count(max_iterations, "max_iterations", 1)
+    return replace(settings, seed=seed, max_iterations=rounds)
 
 
 def read_settings(model: FaultModel, bands: Any, keywords: dict[str, Any]) -> Settings:
@@ -118,14 +157,14 @@ def read_settings(model: FaultModel, bands: Any, keywords: dict[str, Any]) -> Se
         )
     method = choice(given["method"], "method", ("auto", "gkyp", "sampled", "alternating", "closed_form"))
     frequencies = given["frequencies"]
-    if frequencies is not None and method in ("gkyp", "alternating"):
+    if frequencies is not None and method == "gkyp":
         raise ValueError(
             f"frequencies contradicts method={method!r}, which uses no grid; leave one of them out"
         )
     tol = positive(given["tol"], "tol")
     if tol >= 1:
         raise ValueError(f"tol is a relative gap and must be below 1, not {tol:g}")
-    return Settings(
+    settings = Settings(
         bands=checked,
         structure=choice(given["structure"], "structure", ("auto", "polynomial", "observer")),
         order=order,
@@ -139,3 +178,4 @@ def read_settings(model: FaultModel, bands: Any, keywords: dict[str, Any]) -> Se
         solver=_read_solver(given["solver"]),
         progress=None if given["progress"] is None else flag(given["progress"], "progress"),
     )
+    return _with_alternation(settings, given["start"], given["max_iterations"])

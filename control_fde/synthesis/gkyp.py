@@ -1,0 +1,191 @@
+"""The method of the generalised KYP lemma: one LMI imposes each band at all of its frequencies.
+
+`band_model` explains the LMI and its dual. Here frequencies serve to choose coordinates, and to check the result.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..analysis.delay import delay_system
+from ..analysis.norms import largest_gain, resolving_grid
+from ..errors import SolverError
+from ..model.arrays import Array
+from ..model.bands import inside
+from ..model.system import System
+from ..structure.family import Family
+from . import detection, estimation, interior_point
+from .band_model import BandModel, band_model, symmetric_basis
+from .blocks import scalar_block
+from .detection import Detection
+from .estimation import Estimation, Weights
+from .goal import Assessment, Goal, Points, Solve, joined
+from .interior_point import Blocks, Cone, Program
+from .picos_solver import Picos
+from .sampled import Outcome, at_points, exchange
+
+# As in the sampled problem, each direction of the faults gets a share of effort that the solver can resolve.
+_LEAST_EFFORT = 3e-6
+# A filter further than this from the bound means that the solver failed, unless `tol` allows it.
+_FAILED_GAP = 0.02
+
+
+def _grids(goal: Goal, family: Family) -> Points:
+    """Return, for each requirement, frequencies that determine its response on each band."""
+    turns = int(goal.lag * max(high - low for low, high in goal.faults[0].bands))
+    degree = 2 * (family.basis.size + turns) + family.structure.source.nstates
+    return [resolving_grid(r.bands, goal.exponents(family), 2 * degree + 20) for r in goal.requirements]
+
+
+def _states(system: System, omega: Array) -> Array:
+    n, m = system.B.shape
+    return replace(system, C=np.eye(n), D=np.zeros((n, m)))(omega)
+
+
+def _models(
+    goal: Goal, family: Family, index: int, omega: Array, response: Array, inputs: Array | None = None
+) -> Iterator[BandModel]:
+    """Yield the model of each band of a requirement."""
+    requirement, I = goal.requirements[index], np.eye(response.shape[2])
+    states = _states(family.channel(requirement.columns), omega)
+    if isinstance(goal, Estimation) and index == 0:
+        delay = _states(delay_system(family.time, goal.delay, requirement.bands), omega)
+        states = np.concatenate([states, np.kron(delay, I)], axis=1)
+    inputs = np.broadcast_to(I, (len(omega), *I.shape)) if inputs is None else inputs
+    for band in requirement.bands:
+        own = inside(omega, (band,))
+        yield band_model(family.time, band, omega[own], inputs[own], (states @ inputs)[own], response[own])
+
+
+def _semidefinite(basis: Array, start: int) -> list[Cone]:
+    """Require that the variables from `start` on combine these matrices, if any, into a semidefinite one."""
+    return [Blocks(0 * basis[:1], basis, start=start)] if basis.size else []
+
+
+def _energies(model: BandModel, signals: Array) -> Array:
+    """Return the squared size of some signals under each moment."""
+    flat = signals.reshape(-1, signals.shape[-1])
+    return np.tensordot(model.moments, flat.T @ flat, axes=2)
+
+
+def _detector(goal: Detection, family: Family, solver: Picos, accuracy: float) -> Array:
+    """Return the K of the least tr X + γ², with X = KᵀK, for which every band's LMI holds."""
+    points = _grids(goal, family)
+    data = detection.condition(*goal.responses(family, points))
+    cones: list[Cone] = []
+    linear: list[Array] = []
+    budget, pushed = [], []
+    for index, (omega, response) in enumerate(zip(points, data.directions + data.disturbances, strict=True)):
+        fault = index < len(goal.faults)
+        inputs = data.back[index] / data.scale if fault else None
+        for model in _models(goal, family, index, omega, response, inputs):
+            start = sum(map(len, linear))
+            cones += _semidefinite(model.moments, start) + _semidefinite(model.localised, start)
+            power = _energies(model, model.inputs)
+            linear.append(-fault * (power + _LEAST_EFFORT * _energies(model, model.outputs)))
+            budget.append((not fault) * power)
+            pushed.append((-1 if fault else 1) * sum(C @ model.moments @ C.T for C in model.outputs))
+    # X and γ² are the multipliers of these two.
+    cones.insert(0, Blocks(np.diag(data.variances)[None], np.concatenate(pushed)))
+    if goal.disturbances:
+        cones.append(scalar_block(1, -np.concatenate(budget)))
+    K = detection.root(solver(Program(np.concatenate(linear), cones), accuracy)[1][0][0]).T[::-1]
+    return K[np.linalg.norm(K, axis=1) > 1e-6 * np.linalg.norm(K[0])] @ data.coordinates * data.scale
+
+
+def _gain_dual(model: BandModel, rows: int) -> tuple[Array, Array, Array, Array]:
+    """Dualise ‖E0 + K G‖ ≤ t on a band, for the model of G stacked on E0.
+
+    By a Schur complement the LMI is linear in K and t. Return a basis of its multiplier, whose first members are
+    the moments, and for each member its product with the LMI: the constant term, and the slopes by K and by t.
+    """
+    (repeats, _, size), count = model.outputs.shape, len(model.moments)
+    total = size + repeats * rows
+    basis = np.zeros((count, total, total))
+    basis[:, :size, :size] = model.moments
+    basis = np.concatenate([basis, symmetric_basis(total)[np.triu_indices(total)[1] >= size]])
+    coupling = 2 * basis[:, size:, :size].reshape(len(basis), repeats, rows, size)
+    by_t = np.trace(basis[:, size:, size:], axis1=1, axis2=2)
+    by_t[:count] = _energies(model, model.inputs)
+    by_K = np.einsum("vcrn,ckn->vrk", coupling, model.outputs[:, :-rows], optimize=True)
+    return basis, np.tensordot(coupling, model.outputs[:, -rows:], axes=3), by_K.reshape(len(basis), -1), by_t
+
+
+def _estimator(goal: Estimation, family: Family, weights: Weights, solver: Picos, accuracy: float) -> Array:
+    """Return the K of the least weighted cost for which every band's LMI holds."""
+    points = _grids(goal, family)
+    G, *H = (family.response(omega, r.columns) for r, omega in zip(goal.requirements, points, strict=True))
+    target, square = goal.target(points[0]), weights.square or weights.excess / (30 * weights.allowed)
+    data = estimation.condition(G, target, H, weights.noise / square, weights.disturbance / square)
+    responses = [data.coordinates @ M for M in (G, *(np.sqrt(weights.disturbance / square) * M for M in H))]
+    offsets = [data.fit @ responses[0] - target] + [data.fit @ M for M in responses[1:]]
+
+    # The unknowns x are the step from the least-squares fit, t and γ, in units of the fit's error.
+    unit = max(*(largest_gain(E).max() for E in offsets), weights.allowed, 1e-13)
+    rows, level = len(data.fit), data.fit.size
+    noise = np.tile(weights.noise * data.variances / square, rows)
+    linear = np.concatenate([2 * noise * data.fit.ravel(), [weights.excess / square], [0] * bool(H)]) / unit
+    quadratic = 2 * np.concatenate([noise, [weights.square / square], [1] * bool(H)])
+
+    cones: list[Cone] = []
+    constants: list[Array] = []
+    slopes = []
+    for index, (omega, M, E) in enumerate(zip(points, responses, offsets, strict=True)):
+        for model in _models(goal, family, index, omega, np.concatenate([M, E / unit], axis=1)):
+            basis, constant, by_K, by_t = _gain_dual(model, rows)
+            start = sum(map(len, constants))
+            cones += _semidefinite(basis, start) + _semidefinite(model.localised, start)
+            constants.append(constant + by_t * (index == 0) * weights.allowed / unit)
+            slopes.append(np.hstack([by_K, np.outer(by_t, np.eye(1 + bool(H))[int(index > 0)])]))
+    if weights.excess:
+        cones += _semidefinite(np.ones((1, 1, 1)), sum(map(len, constants)))
+        constants.append(np.zeros(1))
+        slopes.append(np.eye(len(linear))[[level]])
+
+    # The dual has one more variable for each square in the cost, and x is the multiplier of its equalities.
+    roots = np.diag(np.sqrt(quadratic))[quadratic > 0]
+    cost = np.concatenate([*constants, np.zeros(len(roots))])
+    program = Program(cost, cones, 1.0 * (np.arange(len(cost)) >= len(cost) - len(roots)))
+    x = solver.solve(program, accuracy, (np.vstack([*slopes, roots]).T, linear)).prices
+    return (data.fit + unit * x[:level].reshape(data.fit.shape)) @ data.coordinates
+
+
+def _best_estimator(goal: Estimation, family: Family, solver: Picos, accuracy: float) -> Assessment:
+    if goal.beta == 1:
+        return goal.assess(family, np.zeros((len(goal.faults[0].columns), family.size)))
+    if goal.beta is not None:
+        return goal.assess(family, _estimator(goal, family, goal.weights, solver, accuracy))
+    # Any penalty above the multiplier of the limit gives the same filter, and one far above scales the LMI badly.
+    slopes = goal.relax(family, goal.first_points(family, 6), interior_point.solve, 1e-4).slopes[0]
+    multiplier = float(np.linalg.svd(slopes, compute_uv=False).sum())
+    penalty = min(max(30 * multiplier, goal.typical_variance), goal.weights.excess)
+    # Aim inside the limit by what the solver may miss it by.
+    allowed = goal.max_error * (1 - 10 * accuracy)
+    for _ in range(3):
+        weights = replace(goal.weights, excess=penalty, allowed=allowed)
+        best = goal.assess(family, _estimator(goal, family, weights, solver, accuracy))
+        if not 0 < best.shortfall - goal.max_error < 0.01 * goal.max_error:
+            break
+        allowed -= 2 * (best.shortfall - allowed)
+    return best
+
+
+def gkyp(goal: Goal, family: Family, solver: Picos, solve: Solve, tol: float) -> Outcome:
+    """Return the filter of the LMIs, and a bound from the relaxation at that filter's worst frequencies."""
+    accuracy = min(tol, 1e-3) / 1000
+    if isinstance(goal, Estimation):
+        best = _best_estimator(goal, family, solver, accuracy)
+    else:
+        assert isinstance(goal, Detection)
+        best = goal.assess(family, _detector(goal, family, solver, accuracy / 10))
+    relaxed = at_points(goal, family, joined(goal.first_points(family), best.peaks), solve, tol / 3)
+    if not best.cost * (1 - tol / 3) <= relaxed.bound and best.cost > goal.negligible:
+        refined = exchange(goal, family, solve, tol / 3, best.peaks)
+        relaxed = max(relaxed, refined, key=lambda outcome: outcome.bound)
+    if not best.cost * (1 - max(tol, _FAILED_GAP)) <= max(relaxed.cost, goal.negligible):
+        raise SolverError(
+            "the solver stopped short of the optimum of the LMIs, as it can where they are badly conditioned; "
+            "use method='sampled', a lower order or another solver"
+        )
+    return replace(relaxed, best=best)

@@ -1,0 +1,46 @@
+"""A programme put together from LMIs, each of which involves a few groups of the variables."""
+
+import numpy as np
+
+from ..model.arrays import Array
+from .band_model import symmetric_basis
+from .interior_point import Blocks, Program
+
+#: The positions of some variables, and the matrix that each of them multiplies.
+Term = tuple[Array, Array]
+
+
+def hermitian_basis(size: int, real: bool) -> Array:
+    """Return an orthonormal basis of the Hermitian matrices, or of the real ones among them."""
+    basis = symmetric_basis(size)
+    skew = np.triu(basis, 1) - np.tril(basis, -1)
+    return basis if real else np.concatenate([basis, 1j * skew[skew.any(axis=(1, 2))]])
+
+
+class Inequalities:
+    """The variables and the LMIs of one programme."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._lmis: list[tuple[Array, tuple[Term, ...]]] = []
+
+    def variables(self, count: int) -> Array:
+        """Add variables, and return their positions."""
+        self._count += count
+        return np.arange(self._count - count, self._count)
+
+    def require(self, constant: Array, *terms: Term) -> None:
+        """Require that the constant and the terms have a positive semidefinite sum."""
+        self._lmis.append((constant, terms))
+
+    def limit(self, positions: Array, weights: Array, most: float) -> None:
+        """Require that a weighted sum of some variables is at most a number."""
+        self.require(np.full((1, 1), most), (positions, -weights[:, None, None]))
+
+    def minimising(self, positions: Array, weights: Array) -> Program:
+        """Return the programme that minimises a weighted sum of some variables."""
+        I, cones = np.eye(self._count), []
+        for constant, terms in self._lmis:
+            used, basis = (np.concatenate(parts) for parts in zip(*terms, strict=True))
+            cones.append(Blocks(constant.astype(basis.dtype)[None], basis, I[used][None]))
+        return Program(weights @ I[positions], cones)

@@ -1,0 +1,176 @@
+"""Semidefinite programmes solved through PICOS. No other module calls it, and it is imported on first use."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import SolverError
+from ..model.arrays import Array
+from .interior_point import Cone, Program
+
+_MAX_ITERATIONS = 60
+# Below this, CVXOPT iterates until a division by zero.
+_BEST_ACCURACY = 1e-8
+
+
+def installed_solvers() -> list[str]:
+    """Return the names of the solvers that PICOS finds."""
+    import picos
+
+    return list(picos.available_solvers())
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What a solver returned. Nothing in it has been checked, except that it is finite."""
+
+    variables: Array
+    multipliers: list[Array]
+    #: The ν of the term ν·(A y − b) in the Lagrangian, for equalities A y = b.
+    prices: Array
+
+
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Keep the global options of CVXOPT, which PICOS overwrites, and let no warning out."""
+    import cvxopt.solvers
+
+    options = dict(cvxopt.solvers.options)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        cvxopt.solvers.options.clear()
+        cvxopt.solvers.options.update(options)
+
+
+def _affine(y: Any, coefficients: Array, constant: Array) -> Any:
+    """Return the column coefficients @ y + constant."""
+    import cvxopt
+    import picos
+
+    return picos.Constant("A", cvxopt.sparse(cvxopt.matrix(coefficients))) * y + picos.Constant(
+        "b", cvxopt.matrix(constant.astype(float))
+    )
+
+
+def _real_blocks(M: Array) -> Array:
+    """Return real symmetric matrices that are positive definite exactly where these Hermitian ones are."""
+    if np.iscomplexobj(M) and M.shape[-1] > 1:
+        M = np.block([[M.real, -M.imag], [M.imag, M.real]])
+    return (M.real + M.real.swapaxes(-1, -2)) / 2
+
+
+def _constraints(y: Any, cone: Cone) -> list[Any]:
+    """Return one constraint for each block of a cone, or one for all where they are scalars."""
+    constant = _real_blocks(cone.constant)
+    count, size = constant.shape[:2]
+    columns = np.zeros((count, size * size, len(y)))
+    for index, unit in enumerate(np.eye(len(y))):
+        term = cone.apply(unit)
+        if term.any():
+            columns[:, :, index] = _real_blocks(term.astype(cone.constant.dtype)).reshape(count, -1)
+    if size == 1:
+        return [_affine(y, columns[:, 0], constant.ravel()) >= 0]
+    return [
+        _affine(y, A, b.ravel()).reshaped((size, size)) >> 0 for A, b in zip(columns, constant, strict=True)
+    ]
+
+
+def _multiplier(cone: Cone, duals: list[Any]) -> Array:
+    """Return the multipliers of a cone, in its own shape, from those of its constraints."""
+    count, k = cone.constant.shape[:2]
+    Z = np.array([np.array(dual, dtype=float) for dual in duals])
+    if k == 1 or not np.iscomplexobj(cone.constant):
+        return Z.reshape(count, k, k).astype(cone.constant.dtype)
+    return Z[:, :k, :k] + Z[:, k:, k:] + 1j * (Z[:, k:, :k] - Z[:, :k, k:])
+
+
+@dataclass(frozen=True)
+class Picos:
+    """A PICOS solver, which can stand in for the built-in one. None is CVXOPT."""
+
+    name: str | None = None
+
+    def __call__(self, program: Program, accuracy: float) -> tuple[Array, list[Array]]:
+        """Return the variables and the multipliers of the cones."""
+        solution = self.solve(program, accuracy)
+        return solution.variables, solution.multipliers
+
+    def solve(
+        self, program: Program, accuracy: float, equalities: tuple[Array, Array] | None = None
+    ) -> Solution:
+        """Solve a programme, which may also have the `equalities` A y = b."""
+        import picos
+
+        with _undisturbed():
+            problem, y = picos.Problem(), picos.RealVariable("y", len(program.linear))
+            groups = [[problem.add_constraint(c) for c in _constraints(y, cone)] for cone in program.cones]
+            tied = [problem.add_constraint(_affine(y, A, -b) == 0) for A, b in filter(None, [equalities])]
+            cost = _affine(y, program.linear[None], np.zeros(1))
+            roots = np.sqrt(program.quadratic / 2 + np.zeros(len(y)))
+            if roots.any():
+                squares = picos.RealVariable("squares")
+                terms = _affine(y, np.diag(roots)[roots > 0], np.zeros(np.count_nonzero(roots)))
+                problem.add_constraint(abs((2 * terms) // (squares - 1)) <= squares + 1)
+                cost += squares
+            problem.set_objective("min", cost)
+
+            def read(found: Any) -> Solution | None:
+                duals = [[found.duals.get(c) for c in group] for group in (*groups, tied)]
+                if found.primals.get(y) is None or any(dual is None for group in duals for dual in group):
+                    return None
+                solution = Solution(
+                    np.array(found.primals[y], dtype=float).ravel(),
+                    [_multiplier(cone, group) for cone, group in zip(program.cones, duals, strict=False)],
+                    -np.array(duals[-1], dtype=float).ravel(),
+                )
+                parts = solution.variables, solution.prices, *solution.multipliers
+                return solution if all(np.isfinite(part).all() for part in parts) else None
+
+            fallback, reason = None, "it returned no solution"
+            for options in self._attempts(max(accuracy, _BEST_ACCURACY)):
+                try:
+                    found = problem.solve(**options)
+                except picos.SolutionFailure as error:
+                    raise self._failure(str(error).rstrip(".")) from None
+                # Each solver has exceptions of its own, for its licence among other things.
+                except Exception as error:
+                    reason = f"{type(error).__name__}: {error}"
+                    continue
+                # The status only decides whether to try again. The caller measures the result.
+                solution = read(found)
+                if solution is not None and found.claimedStatus == "optimal":
+                    return solution
+                fallback = solution or fallback
+        if fallback is None:
+            raise self._failure(reason)
+        return fallback
+
+    def _attempts(self, accuracy: float) -> Iterator[dict[str, Any]]:
+        """Yield the options of each attempt: the fast factorisation first, then the stable one, asked for less."""
+        name = self.name or "cvxopt"
+        for factorisation, slack in (("chol", 1), ("qr", 1), ("qr", 30)):
+            options = {
+                "solver": name,
+                "verbosity": -1,
+                "primals": None,
+                "duals": None,
+                "apply_solution": False,
+            }
+            options |= {"*_fsb_tol": slack * accuracy, "*_ipm_opt_tol": slack * accuracy}
+            if name == "cvxopt":
+                yield options | {"cvxopt_kktsolver": factorisation, "max_iterations": _MAX_ITERATIONS}
+            elif factorisation == "qr":
+                yield options
+
+    def _failure(self, reason: str) -> SolverError:
+        return SolverError(
+            f"the solver {self.name or 'cvxopt'!r} failed ({reason}); name another solver for semidefinite "
+            "programmes, lower the order, or use method='sampled' without a solver"
+        )
