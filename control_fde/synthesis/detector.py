@@ -22,13 +22,13 @@ SHARE = 0.501
 _HIGHEST_ORDER = 14
 
 
-def _searched(setup: Setup, search: PoleSearch, rows: int) -> tuple[Outcome, str]:
+def _searched(setup: Setup, search: PoleSearch, rows: int, share: float) -> tuple[Outcome, str]:
     """Choose the order and the poles, and design with them."""
     goal, settings, half = search.goal, setup.settings, 2 * setup.typical_variance
     orders = range(
         setup.least_order, min(max(_HIGHEST_ORDER, setup.least_order + 8), setup.highest_order) + 1
     )
-    target, results = setup.typical_variance / SHARE, []
+    target, results = setup.typical_variance / share, []
     while orders:
         found = choose_order(setup, search, orders, 1.0, target)
         results.append(optimise(goal, found.family, settings, rows, found.seen.peaks))
@@ -45,12 +45,12 @@ def _searched(setup: Setup, search: PoleSearch, rows: int) -> tuple[Outcome, str
     return min(results, key=lambda result: result[0].cost)
 
 
-def _design(setup: Setup, rows: int) -> Design:
+def _design(setup: Setup, rows: int, share: float) -> Design:
     settings, goal = setup.settings, Detection(setup.requirements, setup.disturbances)
     with progress_bar(settings.progress, "Searching for the detector's poles") as tick:
         search, poles = setup.search(goal, tick), setup.fixed_poles()
         if poles is None:
-            outcome, method = _searched(setup, search, rows)
+            outcome, method = _searched(setup, search, rows, share)
         else:
             outcome, method = optimise(goal, search.family(poles), settings, rows)
     if not np.isfinite(outcome.cost):
@@ -66,7 +66,12 @@ def _design(setup: Setup, rows: int) -> Design:
 
 
 def design_detector(
-    model: FaultModel, settings: Settings, rows: int, each: bool, faults: Sequence[str] | None = None
+    model: FaultModel,
+    settings: Settings,
+    rows: int,
+    each: bool,
+    faults: Sequence[str] | None = None,
+    share: float = SHARE,
 ) -> Design:
     """Design a detector with `rows` residuals. It sees `faults`, by default all, and is blind to the others."""
     if settings.method == "closed_form":
@@ -80,5 +85,5 @@ def design_detector(
     check_workload(model, settings, [1] * seen if each else [seen], rows, estimator=False)
     remedy = ", or use sensitivity='each' if it is enough to see each fault alone"
     return attempt(
-        lambda tol: _design(Setup(model, settings, faults or model.faults, each, remedy, tol), rows)
+        lambda tol: _design(Setup(model, settings, faults or model.faults, each, remedy, tol), rows, share)
     )

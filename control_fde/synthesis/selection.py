@@ -25,7 +25,7 @@ _CANDIDATES = 2000
 _STARTS = 30
 
 
-def _whitened_faults(setup: Setup) -> Array:
+def whitened_faults(setup: Setup) -> Array:
     """Return the faults' responses over the bands, in directions of independent unit noise."""
     # Step off the edges, where the faults that a member is blind to may lose rank.
     omega = spread(setup.bands, 17) + 1e-3 * setup.rate
@@ -86,7 +86,7 @@ def _single_fault_bank(setup: Setup, patterns: Patterns, holds: Callable[[Array]
     found = list(compress(found, patterns.holding_at(np.unique(setup.bands), found)))
     # The pattern that sees everything has passed the design's own test.
     found = [([], np.ones(len(patterns.faults), dtype=bool)), *(entry for entry in found if entry[0])]
-    whitened, rows = _whitened_faults(setup), np.array([pattern for _, pattern in found])
+    whitened, rows = whitened_faults(setup), np.array([pattern for _, pattern in found])
     sizes = np.array([len(basis) for basis, _ in found])
     gains = np.array([_best_gains(whitened, basis) for basis, _ in found]) * rows
     while True:
