@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,10 +16,8 @@ def role_sizes(model):
 def test_models_equal_the_published_cases(case, name, sample_time):
     published = case("hydraulic_turbine" if name == "turbine" else f"three_area_{name}")
     expected = published.model if sample_time else published.continuous
-    if name == "turbine":
-        model = examples.turbine(sample_time)
-    else:
-        model = examples.power_system(name, sample_time=sample_time)
+    build = examples.turbine if name == "turbine" else partial(examples.power_system, name)
+    model = build(sample_time=sample_time)
 
     assert role_sizes(model) == role_sizes(expected)
     assert model.dt == expected.dt

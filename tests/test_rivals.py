@@ -1,4 +1,3 @@
-
 import control as ct
 import numpy as np
 import pytest
@@ -6,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import control_fde as fde
-from benchmarks import rivals
+from benchmarks import against_rivals, rivals
 from benchmarks.rivals import luenberger, scoring
 from benchmarks.rivals.plant import Plant
 from control_fde import examples
@@ -137,7 +136,7 @@ def test_preview_inverts_the_turbines_unstable_zero():
     for preview in (0, 5, 20):
         inverse = rivals.inversion_estimator(model, preview=preview)
         assert np.abs(inverse.poles()).max() < 1
-        errors.append(scoring.relative_error(rivals.respond(inverse, y, u), f, 100, preview + 1)[0])
+        errors.append(scoring.relative_error(rivals.respond(inverse, y, u), f, 100, preview + 2)[0])
     assert errors[0] > 10 * errors[1] > 1e4 * errors[2]
 
 
@@ -168,14 +167,32 @@ def test_plants_that_a_rival_cannot_serve_are_refused():
 
 @pytest.mark.parametrize(("kind", "freedom"), [("energy", 20), ("mean", 2)])
 def test_scores_match_the_noncentral_chi_square_law(kind, freedom):
-    calibration, healthy = [[3, 1], [0, 0.1]] @ np.random.default_rng(5).standard_normal((2, 2, 100_000))
+    healthy = [[3, 1], [0, 0.1]] @ np.random.default_rng(5).standard_normal((2, 100_000))
     effect = np.outer([3, 0], np.ones(300))
-    score = scoring.score_detector(
-        scoring.Alarm(kind, 10), calibration, healthy, [effect], [[0, 1, 99]], 0.02
+    rates, times = scoring.score_detector(
+        scoring.Alarm(kind, 10), healthy, [0 * effect, effect, 99 * effect], 0.02
     )
     filled = np.minimum(np.arange(1, 301), 10)
     shift = filled if kind == "energy" else filled**2 / 10
     expected = stats.ncx2.sf(stats.chi2.isf(0.02, freedom), freedom, shift).mean()
-    assert score.false_alarm_rate == pytest.approx(0.02, abs=0.005)
-    assert_allclose(score.detection_rate[0], [0.02, expected, 1], atol=0.025)
-    assert score.time_to_alarm[0, 0] > score.time_to_alarm[0, 1] > score.time_to_alarm[0, 2] == 0
+    assert rates[0] == pytest.approx(0.02, abs=0.002)
+    assert_allclose(rates[1:], [expected, 1], atol=0.025)
+    assert times[0] > times[1] > times[2] == 0
+
+
+def test_the_benchmark_scores_the_statistic_of_the_monitor():
+    study = examples.scenario("turbine")
+    detector = fde.FaultDetectionFilter(study.model, study.bands, poles=[0.8, 0.8])
+    y, u = study.simulate(fault_scale=0.1)
+    statistic = scoring.Alarm("norm", 10).statistic(rivals.respond(detector, y, u))
+    assert_allclose(statistic, detector.monitor().run(y, u).statistic, rtol=1e-5, atol=1e-9)
+
+
+def test_the_comparison_marks_the_figures_that_we_lose(capsys):
+    study, tests = examples.scenario("turbine"), [scoring.Alarm("norm", 10)]
+    good, poor = (fde.FaultDetectionFilter(study.model, study.bands, poles=[pole]) for pole in (0.9, -0.9))
+    methods = {against_rivals.DEFAULTS: ([poor], tests), against_rivals.TUNED: ([poor, good], tests)}
+    against_rivals.report_detection(study, methods | {"Rival": ([good], tests)}, False, 10_000)
+    rows = {line.split("  ")[1].strip(): line for line in capsys.readouterr().out.splitlines() if "%" in line}
+    assert "*" in rows[against_rivals.DEFAULTS]
+    assert "*" not in rows[against_rivals.TUNED] + rows["Rival"]

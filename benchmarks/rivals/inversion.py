@@ -15,8 +15,8 @@ def inversion_estimator(model, *, preview=0, cutoff=None, radius=0.999):
     """Invert the map from disturbances and faults to outputs, with the least delay that allows it.
 
     Spare sensors stabilise the inverse. A square plant has none, and its zeros outside the unit circle are
-    then inverted backwards in time over `preview` samples, which add to the delay. `cutoff`, in rad/s, adds
-    a second-order Butterworth low-pass against noise.
+    then inverted backwards in time over `preview` + 1 samples each, which add to the delay. `cutoff`, in
+    rad/s, adds a second-order Butterworth low-pass against noise.
     """
     # Inverting an observer's output error, which has the plant's zeros, keeps the controls out of the
     # estimate even where the inverse is approximate.
@@ -61,19 +61,19 @@ def _least_window(plant, B, D):
     )
 
 
-def _stable(system, preview):
-    """Replace the unstable part of a system by the first terms of its anticausal impulse response."""
-    T, Z, n = linalg.schur(system.A, sort="iuc")
-    if n == len(T):
-        return system
-    split = np.eye(len(T))
-    split[:n, n:] = linalg.solve_sylvester(T[:n, :n], -T[n:, n:], -T[:n, n:])
-    B, C = np.linalg.solve(split, Z.T @ system.B), system.C @ Z @ split
+def _stable(inverse, preview):
+    """Cancel each unstable pole a with the factor (aⁿ z⁻ⁿ − 1) / (aⁿ − 1), for n = preview + 1.
 
-    # (zI − A)⁻¹ = −Σ zᵏ A⁻ᵏ⁻¹. The last term takes on the rest of the sum, which keeps the static gain exact.
-    back = linalg.inv(T[n:, n:])
-    terms = [np.linalg.matrix_power(back, k + 1) for k in range(preview + 1)]
-    terms[-1] = terms[-1] @ linalg.inv(np.eye(len(back)) - back)
-    ahead = moving_window(np.hstack([-C[:, n:] @ term @ B[n:] for term in terms]), preview + 1, system.dt)
-    wait = moving_window(np.eye(len(C), len(C) * (preview + 1)), preview + 1, system.dt)
-    return wait * ct.ss(T[:n, :n], B[:n], C[:, :n], system.D, system.dt) + ahead
+    This truncates the anticausal series of 1 / (z − a). The factor is 1 at rest, and near a pure delay.
+    """
+    n = preview + 1
+    taps = np.ones(1)
+    for a in inverse.poles():
+        if abs(a) > 1:
+            taps = np.convolve(taps, np.r_[a**n, np.zeros(preview), -1] / (a**n - 1))
+    if len(taps) == 1:
+        return inverse
+    system = moving_window(np.kron(taps.real, np.eye(inverse.noutputs)), len(taps), inverse.dt) * inverse
+    # With the unstable modes first, they drive no other state; and they no longer reach the output.
+    T, Z, k = linalg.schur(system.A, sort="ouc")
+    return ct.ss(T[k:, k:], Z[:, k:].T @ system.B, system.C @ Z[:, k:], system.D, system.dt)

@@ -12,7 +12,7 @@ POINTS_PER_BAND = 16
 SHARPNESS = 20.0
 
 
-def luenberger_detector(model, bands, *, load_variation=0.0, load_drift=0.0, radius=0.999, iterations=300):
+def luenberger_detector(model, bands, *, load_variation=0.0, load_drift=0.0, radius=0.999, iterations=200):
     """Return r = V (y − ŷ), with L and V chosen to maximise the H− index over the bands per healthy RMS.
 
     The usual LMI for this design fixes a slack matrix to become convex, which is conservative. Here the
@@ -21,13 +21,16 @@ def luenberger_detector(model, bands, *, load_variation=0.0, load_drift=0.0, rad
     """
     plant = Plant.of(model).with_load_model(load_variation, load_drift)
     points = np.exp(1j * plant.dt * np.concatenate([np.linspace(*band, POINTS_PER_BAND) for band in bands]))
-    L0, P, S = kalman_gain(plant.A, plant.C, plant.Bw, plant.Dw, radius)
-
-    # Steps are measured in standard deviations of the Kalman filter's errors, whatever the plant's units.
-    variances, axes = linalg.eigh(P)
-    left = axes * np.sqrt(np.abs(variances))
+    L0, _, S = kalman_gain(plant.A, plant.C, plant.Bw, plant.Dw, radius)
     right = linalg.inv(linalg.cholesky(S, lower=True))
     response = right @ _fault_response(plant, L0, points)[0]
+
+    # Steps in L are measured in the state errors that the noise and a barely visible fault would cause, so
+    # they do not depend on the plant's units.
+    visible = plant.Bf / np.linalg.norm(response, axis=1).max(axis=0)
+    excited = np.hstack([plant.Bw, visible]), np.hstack([plant.Dw, 0 * plant.Df])
+    variances, axes = linalg.eigh(kalman_gain(plant.A, plant.C, *excited, radius)[1])
+    left = axes * np.sqrt(np.abs(variances))
     directions = np.hstack([*response.real, *response.imag])
     V0 = np.vstack(
         [linalg.svd(directions[:, i :: plant.Bf.shape[1]])[0][:, 0] for i in range(plant.Bf.shape[1])]

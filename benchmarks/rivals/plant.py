@@ -76,7 +76,9 @@ class Plant:
     def stacked(self, B, D, length):
         """Return the map from `length` samples of the input (B, D) to as many outputs, oldest first."""
         markov = [D, *(block @ B for block in np.vsplit(self.observability(length), length)[:-1])]
-        return sum(np.kron(np.eye(length, k=-lag), block) for lag, block in enumerate(markov))
+        lags = np.subtract.outer(range(length), range(length))
+        blocks = np.array(markov)[lags] * (lags >= 0)[:, :, None, None]
+        return blocks.swapaxes(1, 2).reshape(length * D.shape[0], length * D.shape[1])
 
     def observability(self, length):
         return np.vstack([self.C @ np.linalg.matrix_power(self.A, k) for k in range(length)])

@@ -10,7 +10,7 @@ WINDOWS = (1, 3, 10, 30)
 
 @dataclass(frozen=True)
 class Alarm:
-    """A test on the last `window` samples of a residual that is whitened by its healthy covariance.
+    """A test on the last `window` samples of a residual, which `whiten` scales by its healthy covariance.
 
     "norm" is control_fde's mean of the norm. "energy" is the chi-square test, the mean of the squared norm.
     "mean" is the chi-square test on the window's mean, which suits slow faults.
@@ -18,6 +18,7 @@ class Alarm:
 
     kind: str
     window: int
+    whiten: bool = True
 
     def before(self, residual):
         return moving_mean(residual, self.window) if self.kind == "mean" else residual
@@ -27,53 +28,51 @@ class Alarm:
             return squares
         return moving_mean(np.sqrt(np.maximum(squares, 0)) if self.kind == "norm" else squares, self.window)
 
+    def statistic(self, whitened):
+        return self.after(_squares(self.before(whitened)))
 
-CHI_SQUARE = [Alarm("energy", w) for w in WINDOWS] + [Alarm("mean", w) for w in WINDOWS[1:]]
-MEAN_NORM = [Alarm("norm", w) for w in WINDOWS]
+    def calibrate(self, healthy, rate):
+        """Return the whitening matrix, and the threshold that this share of a healthy residual exceeds."""
+        healthy = self.before(healthy)[:, self.window :]
+        whiten = np.eye(len(healthy))
+        if self.whiten:
+            variances, axes = linalg.eigh(healthy @ healthy.T / healthy.shape[1])
+            kept = variances > 1e-13 * variances[-1]
+            whiten = (axes[:, kept] / np.sqrt(variances[kept])).T
+        return whiten, np.quantile(self.after(_squares(whiten @ healthy))[self.window :], 1 - rate)
 
 
-@dataclass(frozen=True)
-class Score:
-    """Arrays are (faults, sizes). The time is in samples, and infinite where most runs raise no alarm."""
-
-    false_alarm_rate: float
-    detection_rate: np.ndarray
-    time_to_alarm: np.ndarray
+def chi_square_tests(whiten):
+    return [Alarm("energy", w, whiten) for w in WINDOWS] + [Alarm("mean", w, whiten) for w in WINDOWS[1:]]
 
 
 def moving_mean(signal, window):
     return ndimage.uniform_filter1d(signal, window, mode="constant", origin=(window - 1) // 2)
 
 
-def score_detector(alarm, calibration, healthy, effects, sizes, rate):
-    """Set the threshold on the residual `calibration`, and test it on `healthy` with faults added.
+def score_detector(alarm, healthy, effects, rate):
+    """Return the detection rate and the samples to the alarm for each of `effects`, the residual of a fault.
 
-    `healthy` is cut into runs, and each of `effects`, the residual of one fault alone, is added to every
-    run, times each of that fault's `sizes`. The plant and the filter are linear, so this is the faulty run.
+    The threshold is the one that the residual `healthy` exceeds at this `rate`. That residual is then cut into
+    runs and the effect is added to each, which is the faulty run, since the plant and the filter are linear.
+    The time is the median over the runs, and infinite where most of them raise no alarm.
     """
     lead = max(WINDOWS)
-    calibration = alarm.before(calibration)[:, lead:]
-    variances, axes = linalg.eigh(calibration @ calibration.T / calibration.shape[1])
-    kept = variances > 1e-13 * variances[-1]
-    whiten = (axes[:, kept] / np.sqrt(variances[kept])).T
-    threshold = np.quantile(alarm.after(_squares(whiten @ calibration))[lead:], 1 - rate)
-
+    whiten, threshold = alarm.calibrate(healthy, rate)
     healthy = whiten @ alarm.before(healthy)[:, lead:]
     squares = _squares(healthy)
-    measured = np.mean(alarm.after(squares)[lead:] > threshold)
 
     length = lead + effects[0].shape[1]
     used = squares.size // length * length
     runs, squares = healthy[:, :used].reshape(len(healthy), -1, length), squares[:used].reshape(-1, length)
-    rates, times = np.empty((2, *np.shape(sizes)))
-    for i, effect in enumerate(effects):
+    rates, times = [], []
+    for effect in effects:
         effect = whiten @ alarm.before(np.pad(effect, [(0, 0), (lead, 0)]))
-        cross = np.einsum("jrk,jk->rk", runs, effect)
-        for j, size in enumerate(sizes[i]):
-            on = alarm.after(squares + 2 * size * cross + size**2 * _squares(effect))[:, lead:] > threshold
-            first = np.where(on.any(axis=1), on.argmax(axis=1), np.inf)
-            rates[i, j], times[i, j] = on.mean(), np.sort(first)[len(first) // 2]
-    return Score(measured, rates, times)
+        faulty = squares + 2 * np.einsum("jrk,jk->rk", runs, effect) + _squares(effect)
+        on = alarm.after(faulty)[:, lead:] > threshold
+        rates.append(on.mean())
+        times.append(np.sort(np.where(on.any(axis=1), on.argmax(axis=1), np.inf))[len(on) // 2])
+    return np.array(rates), np.array(times)
 
 
 def _squares(residual):
