@@ -8,9 +8,7 @@ import numpy as np
 import slycot
 
 from .logs import LARGEST_SAMPLE, Log, read_log, read_sample, split_record
-from .noise import squares
 
-_STRIDE = 8  # samples per step of the recursion over a log, a power of two
 _CHUNK = 4096  # samples in the processor's cache at a time
 
 
@@ -41,10 +39,10 @@ class Runner:
         self.offset = None if operating_point is None else self._read_offset(operating_point)
         n = len(self.A)
         self.steady = np.linalg.solve(np.eye(n) - self.A, self.B) if start == "steady" else None
-        self._powers = squares(self.A)
-        self._powers += [np.zeros((n, n))] * (_CHUNK.bit_length() - len(self._powers))
-        del self._powers[_CHUNK.bit_length() :]
-        self._lifted = _lift(self.A, self.B, self.C, self.D)
+        self._powers = _accurate_squares(self.A, _CHUNK.bit_length())
+        # Per sample, a longer stride costs less in the states and more between the inputs and the outputs.
+        self._stride = 2 ** int(np.clip(np.log2(1 + 2 * n**2 / self.D.size) / 2, 3, 6))
+        self._lifted = _lift(self.A, self.B, self.C, self.D, self._stride)
         # The state, the plant's outputs and its controls share one vector, so that a step is one product.
         self._vector = np.zeros(n + self.B.shape[1])
         self._x, self._y = slice(n), slice(n, n + len(self.outputs))
@@ -117,10 +115,10 @@ class Runner:
 
     def _advance(self, state: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Taken in strides of several samples, the recursion is a few large matrix products.
-        whole = len(samples) - len(samples) % _STRIDE
+        whole = len(samples) - len(samples) % self._stride
         B, C, D = self._lifted
         strides, rest = samples[:whole].reshape(-1, B.shape[1]), samples[whole:]
-        states = _states(self._powers[_STRIDE.bit_length() - 1 :], strides @ B.T, state)
+        states = _states(self._powers[self._stride.bit_length() - 1 :], strides @ B.T, state)
         outputs = (states[:-1] @ C.T + strides @ D.T).reshape(whole, len(self.C))
         if len(rest):
             states = _states(self._powers, rest @ self.B.T, states[-1])
@@ -173,14 +171,33 @@ def _states(powers: list[np.ndarray], drive: np.ndarray, state: np.ndarray) -> n
     return states
 
 
-def _lift(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return B, C and D of the system whose one step is `_STRIDE` steps, with their signals stacked."""
-    n, m = B.shape
-    state = np.eye(n, n + _STRIDE * m)  # as a function of the first state and all the inputs
-    rows = []
-    for k in range(_STRIDE):
-        sample = np.eye(m, n + _STRIDE * m, n + k * m)
-        rows.append(C @ state + D @ sample)
-        state = A @ state + B @ sample
-    outputs = np.vstack(rows)
-    return state[:, n:].copy(), outputs[:, :n].copy(), outputs[:, n:].copy()
+def _accurate_squares(A: np.ndarray, count: int) -> list[np.ndarray]:
+    """Return A, A², A⁴ and so on, without the rounding errors that plain squaring compounds.
+
+    A residual is a small difference of large terms, and would lose a digit or two to those errors.
+    """
+    powers, error = [A], np.zeros_like(A)
+    for _ in range(count - 1):
+        # The leading 20 bits multiply exactly, and what is left is small enough for rounding not to matter.
+        unit = 2.0 ** (np.frexp(np.abs(A).max(initial=0))[1] - 20)
+        head = np.round(A / unit) * unit
+        tail = A - head + error
+        exact, rest = head @ head, head @ tail + tail @ A
+        A = exact + rest
+        error = exact - A + rest
+        negligible = np.abs(A) < 1e-100  # subnormal numbers are slow
+        A[negligible] = error[negligible] = 0
+        powers.append(A)
+    return powers
+
+
+def _lift(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, stride: int) -> tuple[np.ndarray, ...]:
+    """Return B, C and D of the system whose one step is `stride` steps, with their signals stacked."""
+    reach, observe = [B], [C]
+    for _ in range(stride - 1):
+        reach.append(A @ reach[-1])
+        observe.append(observe[-1] @ A)
+    impulse = np.array([0 * D, D, *(C @ column for column in reach[:-1])])
+    lags = np.subtract.outer(np.arange(stride), np.arange(stride))
+    through = impulse[np.maximum(lags + 1, 0)].swapaxes(1, 2).reshape(stride * len(D), -1)
+    return np.hstack(reach[::-1]), np.vstack(observe), through

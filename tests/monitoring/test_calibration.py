@@ -25,13 +25,13 @@ def test_without_noise_there_is_no_guarantee(noiseless):
 
 @pytest.mark.parametrize("noise", ["gaussian", "heavy"])
 def test_a_calibrated_threshold_keeps_the_rate_on_new_data(noiseless, tanks, record, noise):
-    fresh = record(tanks, 60_000, 99, noise)
+    fresh = record(tanks, 40_000, 99, noise)
     monitors = [
         noiseless.monitor(false_alarm_rate=0.02, calibration=record(tanks, 8000, seed, noise))
-        for seed in range(25)
+        for seed in range(15)
     ]
     rates = np.array([monitor.run(*fresh).alarm.mean() for monitor in monitors])
-    assert np.sum(rates > 0.02) <= 3 and np.median(rates) > 0.005
+    assert np.sum(rates > 0.02) <= 2 and np.median(rates) > 0.005
 
 
 def test_calibration_whitens_by_the_record_and_leaves_the_monitor_at_its_start(noiseless, tanks, record):

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import control_fde as fde
+from control_fde.monitoring.runner import Runner
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +57,25 @@ def test_run_and_step_agree_however_the_log_is_cut(detector, log, keywords):
     np.testing.assert_allclose(statistic, whole.statistic, atol=1e-9)
     np.testing.assert_array_equal(alarm, whole.alarm)
     assert 0.1 < whole.alarm.mean() < 0.9
+
+
+def test_run_is_as_accurate_as_step_on_a_large_filter_whose_terms_cancel():
+    rng, n = np.random.default_rng(0), 40
+    basis = (
+        np.linalg.qr(rng.normal(size=(n, n)))[0]
+        * np.logspace(0, 3, n)
+        @ np.linalg.qr(rng.normal(size=(n, n)))[0]
+    )
+    poles, B, C = 1 - np.logspace(-4, -0.5, n), rng.normal(size=(n, 2)), rng.normal(size=(1, n))
+    inverse = np.linalg.inv(basis)
+    filt = ct.ss(basis * poles @ inverse, basis @ B, C @ inverse, [[1, 2]], 0.1)
+    filt.model = fde.examples.turbine()
+    runner, signals = Runner(filt), rng.normal(10, 1, (2, 4500))
+    expected = np.array([runner.step(*sample) for sample in signals.T]).T
+    runner.reset()
+    np.testing.assert_allclose(
+        runner.run(runner.read(*signals)), expected, rtol=0, atol=2e-11 * np.abs(expected).max()
+    )
 
 
 def test_every_form_of_a_sample_gives_the_same_step(detector):

@@ -3,7 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
-from scipy import integrate, linalg, optimize, stats
+from scipy import integrate, linalg, optimize, special, stats
 
 from control_fde.monitoring import thresholds
 from control_fde.monitoring.noise import Noise, whitening
@@ -42,8 +42,10 @@ def test_paired_weights_give_the_quantile_of_a_sum_of_exponentials(rate):
 @pytest.mark.parametrize("rate", [0.5, 1e-9])
 def test_one_large_weight_among_many_small_ones(rate):
     level = chi_square_quantile(np.r_[1, np.full(1000, 0.01)], rate)
-    rest = stats.chi2(1000, scale=0.01)
-    tail = integrate.quad(lambda x: rest.pdf(x) * stats.chi2.sf(level - x, 1), 5, 16, epsabs=0, limit=200)[0]
+    x = np.linspace(5, 16, 200_001)
+    tail = integrate.trapezoid(
+        stats.chi2.pdf(x, 1000, scale=0.01) * special.erfc(np.sqrt(np.maximum(level - x, 0) / 2)), x
+    )
     assert tail == pytest.approx(rate, rel=1e-6, abs=0)
 
 
