@@ -31,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     print(f"Faults: {', '.join(model.faults)}")
     print(f"Bands:  {' and '.join(f'{low:g} to {high:g}' for low, high in study.bands)} rad/s", flush=True)
 
-    detector = FaultDetectionFilter(model, study.bands, decay_rate=0.5)
+    detector = FaultDetectionFilter(model, study.bands, order=4, decay_rate=0.5)
     _describe(f"Detector, {detector.nstates} states", detector)
     estimator = FaultEstimationFilter(
         model, study.bands, structure="polynomial", order=6, delay=5, max_error=0.03
