@@ -11,13 +11,14 @@ import numpy as np
 import control_fde as fde
 from control_fde import examples
 
-from .rivals import respond, scoring, settings
+from .rivals import kalman_detector, respond, scoring, settings
 
 OURS = DEFAULTS, FIRST_ORDER, TUNED = "control_fde, defaults", "control_fde, order=1", "control_fde, tuned"
 FALSE_ALARM_RATE = 1e-3
 WARMUP, HORIZON = 5000, 100
 # Each load steps by this many MW, RMS, once in this many samples on average.
 LOAD_STEP, STEP_INTERVAL = 10.0, 300
+LOAD_DRIFT = LOAD_STEP / np.sqrt(STEP_INTERVAL)
 # Multiples of the paper's fault signals, from below the reach of every method to within that of most.
 SIZES = {
     "fault_tie_12": (1e-4, 3e-4, 1e-3, 1e-2, 1),
@@ -75,7 +76,7 @@ def detectors(study):
         FIRST_ORDER: ([first], as_shipped),
         TUNED: ([default, first, direct], [scoring.Alarm("norm", window) for window in scoring.WINDOWS]),
     }
-    return ours | settings.detectors(model, bands, study.load_variation, LOAD_STEP / np.sqrt(STEP_INTERVAL))
+    return ours | settings.detectors(model, bands, study.load_variation, LOAD_DRIFT)
 
 
 def best_scores(filters, alarms, record, faulty):
@@ -104,6 +105,19 @@ def report_detection(study, methods, steps, samples):
     monitor = methods[DEFAULTS][0][0].monitor(false_alarm_rate=FALSE_ALARM_RATE)
     alarm = monitor.run(*np.vsplit(record, [len(study.model.outputs)])).alarm[WARMUP:]
     print(f"At the monitor's own threshold, {1e3 * alarm.mean():.2f} in 1,000 healthy samples alarm.\n")
+
+
+def report_unexpected_steps(samples):
+    """Print what load steps do to a Kalman filter whose threshold was set without them."""
+    study, alarm = examples.scenario("process"), scoring.Alarm("energy", 10, whiten=False)
+    records = [healthy_record(study, samples, steps) for steps in (False, True)]
+    for loads, drift in {"steady loads": 0, "loads that drift as far": LOAD_DRIFT}.items():
+        kalman = kalman_detector(study.model, load_variation=study.load_variation, load_drift=drift)
+        quiet, stepping = (respond(kalman, record)[:, WARMUP:] for record in records)
+        rate = np.mean(alarm.statistic(stepping) > alarm.calibrate(quiet, FALSE_ALARM_RATE)[1])
+        print(
+            f"Load steps raise the false-alarm rate of a Kalman filter that models {loads} to {rate:.1%}.\n"
+        )
 
 
 def our_estimators(study, delay, poles):
@@ -184,6 +198,8 @@ def main(arguments=()):
     for name in ("process", "sensor", "turbine"):
         study = examples.scenario(name)
         report_detection(study, detectors(study), options.load_steps and name != "turbine", samples)
+    if options.load_steps:
+        report_unexpected_steps(samples)
     for name, longest in DELAYS.items():
         for delay in (0, longest):
             report_estimation(name, delay)
