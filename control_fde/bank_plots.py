@@ -1,5 +1,6 @@
 """Plots of a bank: its members' gains, and the faults that its alarms name."""
 
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -89,10 +90,9 @@ def plot_diagnosis(
         figure.set_figheight(max(figure.get_figheight(), 2 + 0.4 * len(response.faults)))
     lines = [_draw_levels(axes[0, 0], response)] if len(axes) == 2 else []
     legend = _draw_faults(axes[-1, 0], response, suspected, isolated)
-    title = axes[-1, 0].set_title(
-        f"Diagnosis: {verdict or 'no fault'}", size=ct.rcParams["axes.labelsize"], wrap=True
-    )
-    _plain([title])
+    # Matplotlib's own wrapping would parse the labels as mathematics.
+    title = textwrap.fill(f"Diagnosis: {verdict or 'no fault'}", 70)
+    _plain([axes[-1, 0].set_title(title, size=ct.rcParams["axes.labelsize"])])
     return _control_plot([*lines, []], axes, legend)
 
 

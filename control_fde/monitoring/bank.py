@@ -1,14 +1,16 @@
 """The monitor of a bank, which raises alarms and names the faults."""
 
 import textwrap
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from ..export.bank import bank_header
-from ..model.arguments import flag
+from ..model.arguments import flag, positive
 from .bank_response import BankResponse
 from .explanation import Explainer
+from .guarantees import detection_rate
 from .monitor import Monitor
 from .rule import read_probability
 from .runner import require_discrete
@@ -92,12 +94,14 @@ class BankMonitor:
         # The members share the noise, so their alarms are dependent. The union bound holds all the same.
         keywords["false_alarm_rate"] = self._rate / len(bank.filters)
         members = list(zip(bank.filters, _thresholds(threshold, len(bank.filters)), strict=True))
-        monitors = [Monitor(member, threshold=own, **keywords) for member, own in members]
-        keywords["warmup"] = max(monitor.warmup for monitor in monitors)
-        self.monitors = tuple(
-            monitor if monitor.warmup == keywords["warmup"] else Monitor(member, threshold=own, **keywords)
-            for monitor, (member, own) in zip(monitors, members, strict=True)
-        )
+        try:
+            self.monitors = tuple(Monitor(member, threshold=own, **keywords) for member, own in members)
+        except ValueError as error:
+            if "false_alarm_rate=" not in str(error):
+                raise
+            raise ValueError(
+                f"{error} (these rates are for one member, and the bank's is {len(members)} times that)"
+            ) from None
 
     @property
     def window(self) -> int:
@@ -106,8 +110,8 @@ class BankMonitor:
 
     @property
     def warmup(self) -> int:
-        """The number of samples at the start in which no alarm is raised: as many as the slowest member needs."""
-        return self.monitors[0].warmup
+        """The longest of the members' warm-ups, in samples."""
+        return max(monitor.warmup for monitor in self.monitors)
 
     @property
     def levels(self) -> np.ndarray:
@@ -127,7 +131,7 @@ class BankMonitor:
     @property
     def guarantee(self) -> str:
         """What the thresholds guarantee and what that assumes, in words."""
-        member = self.monitors[0].guarantee
+        member = max(self.monitors, key=lambda monitor: monitor.warmup).guarantee
         if self._given:
             return member
         wrong = "an absent group is named" if self.bank.simultaneous else "a single fault is wrongly cleared"
@@ -163,6 +167,7 @@ class BankMonitor:
             "statistic": statistic,
             "alarm": statistic > self.threshold,
             "threshold": self.threshold,
+            "warmup": max(part.warmup for part in parts),
             "labels": tuple(self.bank.output_labels),
         }
         return BankResponse(**(vars(parts[0]) | own), levels=levels, _explain=self._explain)
@@ -246,6 +251,28 @@ class BankMonitor:
         rivals = (rows[:, :, None] != rows[:, None, :]).any(axis=0)
         needed = np.maximum(np.where(rivals, clearing, 0).max(axis=1), amplitudes.min(axis=0))
         return dict(zip(self.bank.model.faults, needed.tolist(), strict=True))
+
+    def detection_rate(self, size: float) -> float:
+        """Return the bound of `Monitor.detection_rate`, under its assumption, for the hardest single fault.
+
+        Parameters
+        ----------
+        size : float
+            The least modulus of the fault at any sample.
+
+        Returns
+        -------
+        float
+            A lower bound on the probability that the fault's most sensitive member alarms.
+        """
+        size, rates = positive(size, "size"), np.zeros(self._signatures.shape)
+        for i, fault in np.argwhere(self._signatures).tolist():
+            member = self.bank.filters[i]
+            alone = SimpleNamespace(
+                model=member.model, bands=member.bands, fault_response=member.fault_response[:, fault]
+            )
+            rates[i, fault] = detection_rate(alone, self.monitors[i]._rule, size)
+        return float(rates.max(axis=0).min())
 
     def to_c(self, name: str) -> str:
         """Return the monitor as a C99 header, which starts as this one does after `reset`.
