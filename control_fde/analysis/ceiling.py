@@ -39,7 +39,7 @@ def least_noise_density(faults: Array, noise: Array, each: bool) -> Array:
     """Return, at each frequency, the least noise power of a filter that has unit gain from the faults."""
     U, s, _ = np.linalg.svd(noise, full_matrices=False)
     # A direction with no noise has no fault either, once the floor has been added.
-    inverse = np.divide(1, s, out=np.zeros_like(s), where=s > 1e-12 * s[:, :1])
+    inverse = np.divide(1, s, out=np.zeros_like(s), where=s > 1e-8 * np.maximum(s[:, :1], 1e-4))
     whitened = inverse[:, :, None] * (adjoint(U) @ faults)
     norms = np.linalg.norm(whitened, axis=1)
     if not norms.all():
@@ -56,7 +56,7 @@ def least_noise_density(faults: Array, noise: Array, each: bool) -> Array:
 def least_noise(source: System, faults: list[int], noise: Array, bands: Bands, each: bool = False) -> float:
     """Return the least noise variance L of any linear filter that has unit gain from the faults on the bands.
 
-    `source` is any stable generator of all the residuals. The ceiling of the SNR is 1/L.
+    `source` is a stable generator of all the residuals, with nearly white noise. The ceiling of the SNR is 1/L.
     """
     both = source.scaled(right=np.hstack([np.eye(len(noise))[:, faults], noise]))
 

@@ -37,6 +37,7 @@ def staircase(A: Array, C: Array, tolerance: float) -> tuple[Array, Array, list[
         if size == 0:
             break
         rotate(A, Z, Vt[:size].T, done)
+        A[:done, done + size :] = 0
         sizes.append(size)
         link = A[done : done + size, done + size :]
         done += size
@@ -106,18 +107,37 @@ def observable_part(
     return system
 
 
-def controllable_part(system: System, speed: float, faster_than: float = -np.inf) -> System:
+def controllable_part(
+    system: System, speed: float, tolerance: float = RANK_TOLERANCE, faster_than: float = -np.inf
+) -> System:
     """Drop the uncontrollable modes of an equilibrated system, or only those that decay `faster_than` a rate."""
     dual = replace(system, B=system.B / speed).transposed()
-    system = observable_part(dual, speed, RANK_TOLERANCE, faster_than).transposed()
+    system = observable_part(dual, speed, tolerance, faster_than).transposed()
     return replace(system, B=system.B * speed)
 
 
-def minimal(system: System) -> System:
-    """Return a minimal, well-scaled realisation of any system."""
+def minimal(system: System, uncertainty: Callable[[Array], Array] | None = None) -> System:
+    """Return a minimal, well-scaled realisation of any system.
+
+    `uncertainty` gives the relative accuracy of its response at some points, where that is worse than rounding.
+    Modes that change the response by less are dropped too.
+    """
     units = equilibrate(system)
-    reduced = controllable_part(observable_part(units.system, units.speed), units.speed)
-    return replace(units, system=reduced).original
+
+    def reduced(tolerance: float) -> System:
+        return controllable_part(
+            observable_part(units.system, units.speed, tolerance), units.speed, tolerance
+        )
+
+    if uncertainty is not None:
+        response, accuracy = units.system.at(units.probes), np.clip(uncertainty(units.probes), 1e-8, 1e-4)
+        for tolerance in 10.0 ** np.arange(np.ceil(np.log10(accuracy.max())) + 1, -10, -1):
+            change = np.linalg.norm(
+                (candidate := reduced(tolerance)).at(units.probes) - response, axis=(1, 2)
+            )
+            if np.all(change <= accuracy.max() * np.linalg.norm(response, axis=(1, 2))):
+                return replace(units, system=candidate).original
+    return replace(units, system=reduced(RANK_TOLERANCE)).original
 
 
 def null_space(M: Array, tolerance: float = RANK_TOLERANCE) -> Array:

@@ -10,7 +10,7 @@ import scipy.linalg as sl
 from .arrays import RANK_TOLERANCE, Array, nonzero, power_of_two, split_range
 from .minimal import minimal, null_space
 from .system import System
-from .timebase import Timebase, timebase
+from .timebase import Matrices, Timebase, timebase
 
 
 def _finite(values: Any, what: str) -> Array:
@@ -32,33 +32,62 @@ def _shifted(coefficients: Array, centre: float) -> Array:
     return np.array([float(term) for term in terms])
 
 
-def _entry(numerator: Array, denominator: Array, time: Timebase) -> tuple[Array, Array, float]:
-    """Return A, c and d of one entry in companion form. Its b is the first unit vector."""
+def _column(numerators: dict[int, Array], denominator: Array, outputs: int, time: Timebase) -> Matrices:
+    """Realise the entries of one input that share a denominator, in companion form."""
     n = len(denominator) - 1
     centre = time.offset if n and -denominator[1] / denominator[0] > n / 2 else 0.0
-    numerator = np.append(np.zeros(n + 1 - len(numerator)), _shifted(numerator, centre)) / denominator[0]
+    rows = np.zeros((outputs, n + 1))
+    for i, numerator in numerators.items():
+        rows[i, n + 1 - len(numerator) :] = _shifted(numerator, centre) / denominator[0]
     denominator = _shifted(denominator, centre) / denominator[0]
     A = np.eye(n, k=-1)
     A[:1] = -denominator[1:]
-    return A + centre * np.eye(n), numerator[1:] - numerator[0] * denominator[1:], numerator[0]
+    return A + centre * np.eye(n), np.eye(n, 1), rows[:, 1:] - rows[:, :1] * denominator[1:], rows[:, :1]
+
+
+def _by_columns(numerators: Array, denominators: Array, time: Timebase) -> System:
+    """Realise a transfer matrix with one companion block for each distinct denominator of each column."""
+    p, m = numerators.shape
+    blocks, B, C, D = [np.zeros((0, 0))], [np.zeros((0, m))], [np.zeros((p, 0))], np.zeros((p, m))
+    for j in range(m):
+        groups: dict[tuple[float, ...], dict[int, Array]] = {}
+        for i in range(p):
+            groups.setdefault(tuple(denominators[i, j]), {})[i] = numerators[i, j]
+        for denominator, entries in groups.items():
+            A, b, c, d = _column(entries, np.array(denominator), p, time)
+            blocks.append(A)
+            B.append(b * np.eye(m)[j])
+            C.append(c)
+            D[:, [j]] += d
+    return System(sl.block_diag(*blocks), np.vstack(B), np.hstack(C), D, time)
 
 
 def _from_transfer_function(system: ct.TransferFunction, time: Timebase, what: str) -> System:
     p, m = system.noutputs, system.ninputs
-    blocks, B, C, D = [np.zeros((0, 0))], [np.zeros((0, m))], [np.zeros((p, 0))], np.zeros((p, m))
+    numerators, denominators = np.empty((2, p, m), dtype=object)
     for i, j in np.ndindex(p, m):
-        numerator = _finite(system.num_array[i, j], f"numerator [{i}, {j}] of {what}")
-        denominator = _finite(system.den_array[i, j], f"denominator [{i}, {j}] of {what}")
-        if len(numerator) > len(denominator):
+        numerators[i, j] = _finite(system.num_array[i, j], f"numerator [{i}, {j}] of {what}")
+        denominators[i, j] = _finite(system.den_array[i, j], f"denominator [{i}, {j}] of {what}")
+        if len(numerators[i, j]) > len(denominators[i, j]):
             raise ValueError(
                 f"entry [{i}, {j}] of {what} is an improper transfer function; add its fast poles, "
                 "or write the plant as a StateSpace with a singular E"
             )
-        A, c, D[i, j] = _entry(numerator, denominator, time)
-        blocks.append(A)
-        B.append(np.outer(np.eye(len(A), 1), np.eye(m)[j]))
-        C.append(np.outer(np.eye(p)[i], c))
-    return minimal(System(sl.block_diag(*blocks), np.vstack(B), np.hstack(C), D, time))
+
+    def uncertainty(points: Array) -> Array:
+        # Entries that share a pole agree on it only as far as the rounding of their coefficients lets them.
+        q = points + time.offset
+        spreads = [
+            np.polyval(np.abs(a), np.abs(q)) / (np.abs(np.polyval(a, q)) + 1e-300) for a in denominators.flat
+        ]
+        return 1e-14 * np.max(spreads, axis=0)
+
+    forms = (
+        _by_columns(numerators, denominators, time),
+        _by_columns(numerators.T, denominators.T, time).transposed(),
+    )
+    whole = min(forms, key=lambda form: form.nstates)
+    return minimal(whole, uncertainty if p * m > 1 else None)
 
 
 def realize(system: Any, what: str) -> System:

@@ -7,7 +7,6 @@ from functools import cached_property
 import control as ct
 import numpy as np
 import scipy.linalg as sl
-import slycot
 
 from .arrays import Array, nonzero
 from .timebase import Matrices, Timebase
@@ -16,6 +15,21 @@ Columns = Sequence[int] | Array | slice
 
 # The number of complex values that one batch of a frequency response may hold.
 _BATCH = 2_000_000
+_BLOCK = 24
+
+
+def _substitute(T: Array, B: Array, C: Array, points: Array) -> Array:
+    """Return C (qI − T)⁻¹ B for an upper triangular T, at all the points at once."""
+    n, m = B.shape
+    X = np.repeat(B[:, :, None], len(points), axis=2)
+    rows, inverse = X.reshape(n, m * len(points)), 1 / (points - np.diag(T)[:, None])
+    for stop in range(n, 0, -_BLOCK):
+        start = max(stop - _BLOCK, 0)
+        rows[start:stop] += T[start:stop, stop:] @ rows[stop:]
+        for i in reversed(range(start, stop)):
+            rows[i] += T[i, i + 1 : stop] @ rows[i + 1 : stop]
+            X[i] *= inverse[i]
+    return (C @ rows).reshape(len(C), m, len(points)).transpose(2, 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +82,13 @@ class System:
         return float(self.time.decay(self.poles).min(initial=np.inf))
 
     @cached_property
-    def _rotated(self) -> tuple[Array, Array]:
-        Z = self.schur[1]
-        return Z.conj().T @ self.B, self.C @ Z
+    def _triangular(self) -> tuple[Array, Array, Array]:
+        """The system, or its transpose if that has fewer inputs, with an upper triangular A."""
+        T, Z = self.schur
+        B, C = Z.conj().T @ self.B, self.C @ Z
+        if len(C) < B.shape[1]:
+            return np.ascontiguousarray(T.T[::-1, ::-1]), C.T[::-1], np.ascontiguousarray(B.T[:, ::-1])
+        return T, B, C
 
     def __call__(self, omega: Array) -> Array:
         """Return the frequency response as a (frequencies, outputs, inputs) array."""
@@ -82,16 +100,11 @@ class System:
     def at(self, points: Array) -> Array:
         """Return the transfer matrix at complex points, given less the offset. It is not finite at a pole."""
         n, (p, m) = self.nstates, self.D.shape
-        if len(points) > 1 and len(points) * n * m > _BATCH:
+        if len(points) > 1 and len(points) * n * min(p, m) > _BATCH:
             return np.concatenate([self.at(half) for half in np.array_split(points, 2)])
-        T, (B, C) = self.schur[0], self._rotated
-        X = np.empty((n, m, len(points)), dtype=complex)
-        rows = X.reshape(n, m * len(points))
         with np.errstate(all="ignore"):
-            inverse = 1 / (points - np.diag(T)[:, None])
-            for i in reversed(range(n)):
-                X[i] = ((T[i, i + 1 :] @ rows[i + 1 :]).reshape(X.shape[1:]) + B[i, :, None]) * inverse[i]
-            response = (C @ rows).reshape(p, m, len(points)).transpose(2, 0, 1) + self.D
+            response = _substitute(*self._triangular, points)
+            response = (response.transpose(0, 2, 1) if p < m else response) + self.D
         for power, D in enumerate(self.derivatives, 1):
             response += (points[:, None, None] + self.time.offset) ** power * D
         return response
@@ -105,6 +118,7 @@ class System:
         L = np.eye(len(self.D)) if left is None else left
         R = np.eye(self.D.shape[1]) if right is None else right
         derivatives = tuple(L @ D @ R for D in self.derivatives)
+        derivatives = derivatives if np.any(derivatives) else ()
         result = System(self.A, self.B @ R, L @ self.C, L @ self.D @ R, self.time, derivatives)
         if "schur" in self.__dict__:
             result.__dict__["schur"] = self.schur
@@ -139,17 +153,21 @@ class System:
         return self.rescaled(self.balancing())
 
     def gramian_factor(self) -> Array:
-        """Return U with U Uᵀ the state covariance under unit white noise. The system must be stable."""
-        n = self.nstates
-        if n == 0 or not self.B.any():
-            return np.zeros((n, n))
-        # Hammarling's method gives the factor itself, so what cancels in C U is not squared first.
-        thin = np.linalg.qr(self.B.T, mode="r")
-        padded = np.zeros((n, n))
-        padded[: len(thin)] = thin
-        dico = "D" if self.time.discrete else "C"
-        U, scale, _ = slycot.sb03od(n, n, self.A.T.copy(), np.zeros((n, n)), padded, dico)
-        return np.triu(U).T / scale
+        """Return a complex U with U U* the state covariance under unit white noise. The system must be stable.
+
+        Hammarling's method gives the factor itself, so what cancels in C U is not squared first. SLICOT's
+        SB03OD does the same, but in discrete time it can return a wrong factor without a warning.
+        """
+        T, Z = self.schur
+        B, U = Z.conj().T @ self.B, np.zeros(T.shape, dtype=complex)
+        for k in reversed(range(self.nstates)):
+            size, B, direction = np.linalg.norm(B[k]), B[:k], B[k]
+            if size > 1e-150:
+                direction = direction / size
+                drive = B @ direction.conj()
+                U[: k + 1, k], left = self.time.lyapunov_column(T[: k + 1, : k + 1], drive, float(size))
+                B = B + np.outer(left - drive, direction)
+        return Z @ U
 
     def h2_norm(self) -> float:
         """Return the H2 norm, which is infinite for an unstable system or a continuous feedthrough."""

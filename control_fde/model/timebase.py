@@ -11,9 +11,6 @@ from .arrays import Array
 
 Matrices = tuple[Array, Array, Array, Array]
 
-# Past this many states, the QZ iteration of SciPy's Riccati solvers is far slower than a Schur form.
-_QZ_STATES = 100
-
 
 class Timebase(ABC):
     """The stability boundary and the equations that go with it. Frequencies are in rad/s, rates in 1/s."""
@@ -59,10 +56,19 @@ class Timebase(ABC):
         """Return M and N of the adjoint system's state equation, (M − qN) [p; y] = 0."""
 
     @abstractmethod
-    def kalman(self, system: Matrices, rate: float) -> tuple[Array, Array]:
+    def kalman(self, system: Matrices, rate: float, pencil: bool) -> tuple[Array, Array]:
         """Return the gain and the innovation covariance of the Kalman filter whose poles decay at `rate`.
 
-        The inputs of the system are unit white noise, and D Dᵀ = I.
+        The inputs of the system are unit white noise, and D Dᵀ = I. With `pencil` the Riccati equation is
+        solved by the QZ iteration, which inverts nothing, and is ten times slower than the Schur form.
+        """
+
+    @abstractmethod
+    def lyapunov_column(self, T: Array, drive: Array, size: float) -> tuple[Array, Array]:
+        """Take one step of Hammarling's method, for the triangular dynamics T, given less the offset.
+
+        One input reaches the last state with the gain `size` and the others with `drive`. Return the last column
+        of the Gramian's factor, and the drive that is left for the other states.
         """
 
     @abstractmethod
@@ -70,8 +76,8 @@ class Timebase(ABC):
         """Return R and M: the output's autocorrelation is R at lag 0, and C times a mode of A times M after."""
 
     @abstractmethod
-    def lag_sum(self, A: Array, T: Array) -> tuple[Array, Array, Array, Array]:
-        """Return P, Q, V, W: summed over the lags, (modes of T) ⊗ (modes of A) is (P ⊗ I − Q ⊗ V)⁻¹ (W ⊗ I)."""
+    def lag_sum(self, T: Array) -> tuple[Array, Array, Array]:
+        """Return P, Q, W: summed over the lags, (modes of T) ⊗ (modes of any A) is (P ⊗ I − Q ⊗ A)⁻¹ (W ⊗ I)."""
 
     def decay(self, poles: Array) -> Array:
         """Return the rate at which each pole decays."""
@@ -86,6 +92,13 @@ def _half_plane_section(roots: Array) -> Matrices:
         A[0, 1] = np.sqrt(roots.prod().real)
         A[1, 0] = -A[0, 1]
     return A, b, -b.T, np.ones((1, 1))
+
+
+def _solve_shifted(factor: complex, T: Array, shift: complex, right: Array) -> Array:
+    """Solve (factor · T + shift · I) u = right, for an upper triangular T."""
+    M = factor * T
+    np.fill_diagonal(M, np.diag(M) + shift)
+    return sl.lapack.ztrtrs(M.T, right, lower=1, trans=1)[0] if len(M) else right
 
 
 def _riccati_by_schur(A: Array, B: Array, C: Array, D: Array) -> Array:
@@ -141,22 +154,31 @@ class Continuous(Timebase):
     def adjoint_dynamics(self, A: Array, C: Array) -> tuple[Array, Array]:
         return -np.hstack([A.T, C.T]), np.eye(len(A), len(A) + len(C))
 
-    def kalman(self, system: Matrices, rate: float) -> tuple[Array, Array]:
+    def kalman(self, system: Matrices, rate: float, pencil: bool) -> tuple[Array, Array]:
         A, B, C, D = system
         A, R = A + rate * np.eye(len(A)), np.eye(len(C))
-        if len(A) > _QZ_STATES:
+        # The pencil mixes A with R, so take the unit of time in which A has the size of R.
+        root = np.sqrt(np.linalg.norm(A))
+        A, B, C = A / root**2, B / root, C / root
+        if not pencil:
             P = _riccati_by_schur(A, B, C, D)
         else:
-            P = sl.solve_continuous_are(A.T, C.T, B @ B.T, R, s=B @ D.T)
-        return P @ C.T + B @ D.T, R
+            P = sl.solve_continuous_are(A.T, C.T, B @ B.T, R, s=B @ D.T, balanced=False)
+        return root * (P @ C.T + B @ D.T), R
+
+    def lyapunov_column(self, T: Array, drive: Array, size: float) -> tuple[Array, Array]:
+        pole = T[-1, -1]
+        root = np.sqrt(-2 * pole.real)
+        u = _solve_shifted(1, T[:-1, :-1], pole.conjugate(), -T[:-1, -1] * size / root - root * drive)
+        return np.append(u, size / root), drive - root * u
 
     def autocorrelation(self, system: Matrices, gramian: Array) -> tuple[Array, Array]:
         _, B, C, D = system
         return D @ D.T, gramian @ C.T + B @ D.T
 
-    def lag_sum(self, A: Array, T: Array) -> tuple[Array, Array, Array, Array]:
+    def lag_sum(self, T: Array) -> tuple[Array, Array, Array]:
         # ∫ exp(Tτ) ⊗ exp(Aτ) dτ = −(T ⊗ I + I ⊗ A)⁻¹
-        return -T, np.eye(len(T)), A, np.eye(len(T))
+        return -T, np.eye(len(T)), np.eye(len(T))
 
 
 @dataclass(frozen=True)
@@ -210,11 +232,11 @@ class Discrete(Timebase):
     def adjoint_dynamics(self, A: Array, C: Array) -> tuple[Array, Array]:
         return np.eye(len(A), len(A) + len(C)), np.hstack([A.T, C.T])
 
-    def kalman(self, system: Matrices, rate: float) -> tuple[Array, Array]:
+    def kalman(self, system: Matrices, rate: float, pencil: bool) -> tuple[Array, Array]:
         A, B, C, D = system
         radius = np.exp(-rate * self.period)
         A, B, I = A / radius, B / radius, np.eye(len(A))
-        if len(A) > _QZ_STATES:
+        if not pencil:
             # The bilinear map keeps the Riccati solution.
             inverse = np.linalg.inv(A + I)
             root = np.sqrt(2)
@@ -222,17 +244,26 @@ class Discrete(Timebase):
                 inverse @ (A - I), root * inverse @ B, root * C @ inverse, D - C @ inverse @ B
             )
         else:
-            P = sl.solve_discrete_are(A.T, C.T, B @ B.T, np.eye(len(C)), s=B @ D.T)
+            P = sl.solve_discrete_are(A.T, C.T, B @ B.T, np.eye(len(C)), s=B @ D.T, balanced=False)
         R = C @ P @ C.T + np.eye(len(C))
         return radius * np.linalg.solve(R, C @ P @ A.T + D @ B.T).T, R
+
+    def lyapunov_column(self, T: Array, drive: Array, size: float) -> tuple[Array, Array]:
+        step = T[-1, -1]
+        pole, root = 1 + step, np.sqrt(-2 * step.real - abs(step) ** 2)
+        link = T[:-1, -1] * size / root
+        u = _solve_shifted(
+            pole.conjugate(), T[:-1, :-1], step.conjugate(), -pole.conjugate() * link - root * drive
+        )
+        return np.append(u, size / root), root * (u + T[:-1, :-1] @ u + link) - pole * drive
 
     def autocorrelation(self, system: Matrices, gramian: Array) -> tuple[Array, Array]:
         A, B, C, D = system
         return C @ gramian @ C.T + D @ D.T, A @ gramian @ C.T + B @ D.T
 
-    def lag_sum(self, A: Array, T: Array) -> tuple[Array, Array, Array, Array]:
+    def lag_sum(self, T: Array) -> tuple[Array, Array, Array]:
         # Σ Tᵏ ⊗ Aᵏ⁻¹ over k ≥ 1 is (I − T ⊗ A)⁻¹ (T ⊗ I)
-        return np.eye(len(T)), T, A, T
+        return np.eye(len(T)), T, T
 
 
 def timebase(dt: Any) -> Timebase:

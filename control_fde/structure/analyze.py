@@ -111,7 +111,9 @@ def analyze(model: Any, bands: Any = None, *, units: str = "rad/s", **roles: Any
     # A stable mode that no input drives is no part of the transfer matrix, so it must not raise the least order.
     plant = replace(
         plant,
-        system=controllable_part(plant.system, plant.speed, 1e-8 * plant.speed / model._system.time.period),
+        system=controllable_part(
+            plant.system, plant.speed, faster_than=1e-8 * plant.speed / model._system.time.period
+        ),
     )
     equations = reduce(model, model.disturbances, plant=plant)
     diagnosis, remedy = (

@@ -100,11 +100,14 @@ class Diagnosis:
             if equations.normal_rank(equations.columns(fewer)) < len(fewer):
                 group = fewer
         spare = len(equations.system.C)
-        return (
-            f"the {_quoted(group, 'fault')} can cancel each other {self.where}: there are too few sensors to tell "
-            f"them apart ({len(faults)} faults, and {spare} sensors left once the disturbances are removed); "
-            f"add a sensor or leave out a fault{joint_remedy}"
-        )
+        reason = "they look alike to the sensors; add a sensor that separates them"
+        if spare < len(faults):
+            reason = (
+                f"there are too few sensors, {spare} for {len(faults)} faults once the disturbances are removed; "
+                "add a sensor"
+            )
+        mix = _quoted(group, "fault")
+        return f"a mix of the {mix} cannot be seen {self.where}: {reason}, or leave out a fault{joint_remedy}"
 
     def in_bands(self, observer: Observer, faults: Sequence[str], joint_remedy: str = "") -> str | None:
         """Say at which frequency of the bands the faults cannot be seen jointly, or return None."""

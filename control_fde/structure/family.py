@@ -10,6 +10,31 @@ from ..model.system import System
 from .basis import Basis
 
 
+class Remembered:
+    """A frequency response that keeps a fixed grid and its latest results, which a search asks for again."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._grid, self._values = np.full(1, np.inf), system(np.full(1, np.inf))
+        self._latest: tuple[Array, Array] = self._grid, self._values
+
+    def keep(self, omega: Array) -> Array:
+        """Add frequencies to the fixed grid, and return the response at them."""
+        grid = np.union1d(self._grid, omega)
+        self._grid, self._values = grid, self(grid)
+        return self(omega)
+
+    def __call__(self, omega: Array) -> Array:
+        """Return the response as a (frequencies, outputs, inputs) array."""
+        if not np.array_equal(omega, self._latest[0]):
+            at = np.searchsorted(self._grid, omega)
+            values, new = self._values[at], self._grid[at] != omega
+            if new.any():
+                values[new] = self.system(omega[new])
+            self._latest = omega.copy(), values
+        return self._latest[1]
+
+
 class Structure(ABC):
     """A way to build decoupling filters: a stable `source` of signals, which the basis then shapes."""
 
@@ -20,16 +45,13 @@ class Structure(ABC):
         self.source = source
         #: Picks the noise inputs from those columns.
         self.noise = noise
-        self._responses: dict[bytes, Array] = {}
+        self._channels: dict[tuple[int, ...], Remembered] = {}
 
-    def response(self, omega: Array) -> Array:
-        """Return the source's response. A search asks for the same frequencies again and again."""
-        key = omega.tobytes()
-        value = self._responses.pop(key) if key in self._responses else self.source(omega)
-        self._responses[key] = value
-        if len(self._responses) > 16:
-            del self._responses[next(iter(self._responses))]
-        return value
+    def response(self, columns: list[int]) -> Remembered:
+        """Return the source's frequency response to some columns."""
+        if tuple(columns) not in self._channels:
+            self._channels[tuple(columns)] = Remembered(self.source.columns(columns))
+        return self._channels[tuple(columns)]
 
     @abstractmethod
     def family(self, basis: Basis) -> "Family":
@@ -76,7 +98,7 @@ class Family(ABC):
 
     def shaped(self, coefficients: Array, omega: Array, columns: list[int]) -> Array:
         """Return the response to some columns of the filter with these coefficients."""
-        source = self.structure.response(omega)[:, :, columns]
+        source = self.structure.response(columns)(omega)
         shaped = self.basis(omega)[:, :, None, None] * source[:, None]
         flat = shaped.transpose(1, 2, 0, 3).reshape(coefficients.shape[1], -1)
         response = (coefficients @ np.ascontiguousarray(flat).view(float)).view(complex)

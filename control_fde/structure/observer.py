@@ -3,6 +3,7 @@
 import warnings
 from contextlib import suppress
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import scipy.linalg as sl
@@ -14,6 +15,9 @@ from .basis import Basis
 from .family import Family, Structure
 from .noise import Noise
 from .reduction import Equations
+
+# Past this many states the QZ iteration takes longer than the rest of a design.
+_PENCIL_STATES = 150
 
 
 def _regular_noise(equations: Equations, noise: Noise) -> System:
@@ -48,22 +52,26 @@ def innovations(equations: Equations, noise: Noise, rate: float) -> System:
     trials = rate * np.array([1.001, 1.05, 1.12, 1.25])
     clearance = np.abs(modes[:, None] / trials - 1).min(axis=0)
     shift = float(trials[np.argmax(np.minimum(clearance, 0.02))])
-    # Give C the size of the dynamics; the Riccati solution then has a size that rounding can resolve.
-    units = channel.balancing()
-    units = units * np.sqrt(equations.plant.speed) / nonzero(np.linalg.norm(channel.C * units))
-    channel, system = channel.rescaled(units), system.rescaled(units)
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
+    sizes = np.diag(equations.column_units)
+    pencils = (True, False) if system.nstates <= _PENCIL_STATES else (False,)
+    for units, pencil in product((np.ones(system.nstates), system.scaled(right=sizes).balancing()), pencils):
+        # Give C the size of the dynamics; the Riccati solution then has a size that rounding can resolve.
+        size = equations.plant.speed / nonzero(np.linalg.norm(channel.C * units) ** 2)
+        driven = np.linalg.norm((channel.B - channel.B @ channel.D.T @ channel.D) / units[:, None]) ** 2
+        units = units * np.sqrt(max(size, np.sqrt(size * driven / equations.plant.speed)))
+        with (
+            suppress(ValueError, np.linalg.LinAlgError),
+            warnings.catch_warnings(),
+            np.errstate(all="ignore"),
+        ):
             warnings.simplefilter("ignore", sl.LinAlgWarning)
-            L, R = time.kalman(channel.matrices, shift)
+            L, R = time.kalman(channel.rescaled(units).matrices, shift, pencil)
             whiten = np.linalg.inv(np.linalg.cholesky((R + R.T) / 2))
-            A, B, C, D = system.matrices
+            A, B, C, D = system.rescaled(units).matrices
             observer = System(A - L @ C, B - L @ D, whiten @ C, whiten @ D, time)
-            observer = observer.rescaled(observer.scaled(right=noise.selection(equations)).balancing())
+            observer = observer.rescaled(observer.scaled(right=sizes).balancing())
             if observer.decay >= rate:
                 return observer
-    except (ValueError, np.linalg.LinAlgError):
-        pass
     raise SolverError(
         f"no observer was found whose poles all decay at {rate:g} 1/s, since some slow or unstable modes are "
         "barely visible in the sensors; lower decay_rate, add a sensor, or reduce the model"
@@ -80,9 +88,12 @@ class Observer(Structure):
         self.rate = rate
         channel = self.source.scaled(right=self.noise)
         factor = channel.gramian_factor()
-        self._variance, M = self.source.time.autocorrelation(channel.matrices, factor @ factor.T)
+        self._variance, M = self.source.time.autocorrelation(
+            channel.matrices, (factor @ factor.conj().T).real
+        )
         T, Z = self.source.schur
         self._lags = T + self.source.time.offset * np.eye(len(T)), Z.conj().T @ M, self.source.C @ Z
+        self._pivot = np.array(self._lags[0], order="F")
         #: Whether the innovations are white, as they are where no mode had to be sped up.
         self.white = bool(np.linalg.norm(M) * np.linalg.norm(self.source.C) < 1e-9 * self.source.decay)
 
@@ -99,16 +110,19 @@ class Observer(Structure):
         # The autocorrelation of φ is a mode of its dynamics, so the sum over the lags is a triangular solve.
         A, M, C = self._lags
         T, U = sl.schur(dynamics.T.astype(complex), output="complex")
-        P, Q, V, W = self.source.time.lag_sum(A, T)
+        P, Q, W = self.source.time.lag_sum(T)
         X = np.zeros((k, len(A), k * m), dtype=complex)
-        VX = np.zeros_like(X)
+        AX, pivot = np.zeros_like(X), self._pivot
         for i in reversed(range(k)):
-            later = np.tensordot(Q[i], VX, axes=1) - np.tensordot(P[i], X, axes=1)
-            pivot = -Q[i, i] * V
-            pivot[np.diag_indices(len(A))] += P[i, i]
-            right = (M[:, None, :] * W[i, :, None]).reshape(len(A), -1) + later
-            X[i] = sl.solve_triangular(pivot, right, check_finite=False)
-            VX[i] = V @ X[i]
+            right = (M[:, None, :] * W[i, :, None]).reshape(len(A), -1)
+            right += (Q[i] @ AX.reshape(k, -1) - P[i] @ X.reshape(k, -1)).reshape(right.shape)
+            if abs(Q[i, i]) < 1e-20:
+                X[i] = right / P[i, i]
+            else:
+                # Only the diagonal changes from one pole to the next, and the columns before its own are zero.
+                np.fill_diagonal(pivot, np.diag(A) - P[i, i] / Q[i, i])
+                X[i, :, i * m :] = sl.lapack.ztrtrs(pivot, right[:, i * m :] / -Q[i, i])[0]
+            AX[i, :, i * m :] = A @ X[i, :, i * m :]
         rotation = np.kron(U, np.eye(m))
         lagged = (rotation @ (C @ X).reshape(k * m, k * m) @ rotation.conj().T).real
         return covariance + lagged + lagged.T

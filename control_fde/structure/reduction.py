@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as sl
 
-from ..model.arrays import RANK_TOLERANCE, Array, adjoint, nonzero, rank, split_range
+from ..model.arrays import RANK_TOLERANCE, Array, adjoint, nonzero, power_of_two, rank, split_range
 from ..model.fault_model import FaultModel
 from ..model.minimal import observable_part, rotate, staircase
 from ..model.scaling import Equilibrated, equilibrate
 from ..model.system import System
+from ..model.timebase import Continuous
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +45,16 @@ class Equations:
         return np.vstack([self.system.B / self.plant.speed, self.system.D])
 
     @cached_property
-    def unit_columns(self) -> Array:
-        """`stacked`, with each column divided by the size that it had before the reduction."""
+    def column_units(self) -> Array:
+        """Factors that give each column the size 1 that it had before the reduction."""
         plant = self.plant.system
         sizes = np.linalg.norm(np.vstack([plant.B / self.plant.speed, plant.D, *plant.derivatives]), axis=0)
-        return self.stacked * np.append(self.plant.outputs, self.plant.inputs / nonzero(sizes))
+        return np.append(self.plant.outputs, self.plant.inputs / nonzero(sizes))
+
+    @property
+    def unit_columns(self) -> Array:
+        """`stacked`, in the `column_units`."""
+        return self.stacked * self.column_units
 
     def visibility(self, points: Array) -> Array:
         """Return how much of each column the residuals can see at these points, on a scale of 0 to about 1."""
@@ -116,8 +122,8 @@ def _eliminate(
     """Remove the unknown inputs. Every step is orthogonal, except the one division at the end."""
     n = len(A)
     Bu, Du = B[:, unknown], D[:, unknown]
-    sizes = nonzero(np.linalg.norm(np.vstack([Bu, Du]), axis=0))
-    Bu, Du, A = Bu / sizes, Du / sizes, A.copy()
+    norms = nonzero(np.linalg.norm(np.vstack([Bu, Du]), axis=0))
+    Bu, Du, A = Bu / norms, Du / norms, A.copy()
     while Du.shape[1]:
         measured, hidden = split_range(Du.T, tolerance)
         if hidden.shape[1] == 0:
@@ -131,11 +137,44 @@ def _eliminate(
         C, kept, B = carried[: len(C)], carried[len(C) : -B.shape[1]].T, carried[-B.shape[1] :].T
         Bu, Du = np.hstack([kept[free:], A[free:, :free]]), np.hstack([Du @ measured, C[:, :free]])
         A, B, C, n = A[free:, free:], B[free:], C[:, free:], n - free
-    if Du.shape[1]:
-        U, s, Vt = np.linalg.svd(Du)
-        solve, rest = Bu @ (Vt.T / s) @ U[:, : len(s)].T, U[:, len(s) :].T
-        A, B, C, D = A - solve @ C, B - solve @ D, rest @ C, rest @ D
-    return A, B, C, D
+    if Du.shape[1] == 0:
+        return A, B, C, D
+    U, s, Vt = np.linalg.svd(Du)
+    steep = n > 0 and s[-1] < 0.01
+    if steep:
+        # Dividing by a small Du makes huge entries. In staircase form they are graded like those of a companion
+        # matrix, so a change of units removes them, where in general coordinates they would swamp the rest.
+        A, Z, sizes = staircase(A.T, Bu.T, 1e-14)
+        A, B, C, Bu = A.T, Z.T @ B, C @ Z, Z.T @ Bu
+        Bu[sum(sizes[:1]) :] = 0
+    solve, rest = Bu @ (Vt.T / s) @ U[:, : len(s)].T, U[:, len(s) :].T
+    reduced = System(A - solve @ C, B - solve @ D, rest @ C, rest @ D, Continuous())
+    if steep:
+        reduced = reduced.rescaled(_graded_units(reduced))
+    return reduced.matrices
+
+
+def _graded_units(system: System) -> Array:
+    """Return units that shrink the huge states and leave the others alone."""
+    n = system.nstates
+    M = np.zeros((n + 1, n + 1))
+    M[:n, :n], M[:n, n] = system.A, np.linalg.norm(system.B, axis=1)
+    # Every state counts as seen, since the rows that were solved for the unknown inputs saw it.
+    units = np.ones(n)
+    for _ in range(4 * n):
+        rows = (
+            np.abs(M[:n] * np.append(units, 1)).max(axis=1, where=~np.eye(n, n + 1, dtype=bool), initial=0.0)
+            / units
+        )
+        columns = np.maximum(
+            np.abs(M[:n, :n] / units[:, None]).max(axis=0, where=~np.eye(n, dtype=bool), initial=0.0) * units,
+            1,
+        )
+        grow = rows > 4 * columns
+        if not grow.any():
+            break
+        units[grow] *= power_of_two(np.sqrt(rows / columns)[grow])
+    return units
 
 
 def reduce(

@@ -21,9 +21,9 @@ from .blocks import scalar_block
 from .goal import Goal, Points, Relaxation, Solve
 from .interior_point import Blocks, Cone, Gram, Program
 
-# Each direction of the faults gets at least this share of the effort that the hardest one needs. It costs next
-# to nothing, and keeps an easy fault's direction from sinking below the solver's accuracy.
-_LEAST_EFFORT = 1e-6
+# The best filter turns an easy fault down to the level of the hardest, where its noise no longer counts and its
+# shape is left to chance. A monitor turns it up again, so each direction gets this share of the hardest's effort.
+_EASY_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,13 @@ def condition(faults: list[Array], disturbances: list[Array], accuracy: float = 
     if any(S.shape[1] < G.shape[2] or not S.all() for (_, S, _), G in zip(parts, faults, strict=True)):
         raise SolverError("the filters with these poles miss a fault at some frequency; raise the order")
     scale = 1 / min(S.min() for _, S, _ in parts)
+    efforts = [(S * scale) ** -2.0 for _, S, _ in parts]
+    least = min(_EASY_SHARE, 30 * accuracy) * max(effort.mean(axis=0).max() for effort in efforts)
     return Conditioned(
         coordinates,
         scale,
         [U for U, _, _ in parts],
-        [np.maximum((S * scale) ** -2.0, _LEAST_EFFORT) for _, S, _ in parts],
+        [np.maximum(effort * np.maximum(least / effort.mean(axis=0), 1), least / 100) for effort in efforts],
         [adjoint(Vh) / S[:, None, :] for _, S, Vh in parts],
         [coordinates @ G for G in disturbances],
         variances,
@@ -106,6 +108,7 @@ class Detection(Goal):
     """Maximise the SNR: the cost is the noise variance, plus γ², over the squared least fault gain."""
 
     pole_gain = 3.0
+    worthwhile = 1.15
 
     def shortfall(self, response: Array, omega: Array) -> Array:
         """Return minus the least gain."""

@@ -90,8 +90,8 @@ class Estimation(Goal):
 
     @property
     def negligible(self) -> float:
-        """The cost of an error of 1e-7."""
-        return self.weights.square * 1e-14
+        """The cost of an error of 1e-7, or of a thousandth of the typical noise gain."""
+        return self.weights.square * 1e-14 if self.beta is not None else 1e-6 * self.typical_variance
 
     def excess(self, cost: float, assessment: Assessment) -> float:
         """Count an error past its limit by its size: the penalty would make the smallest look ruinous."""
@@ -164,10 +164,14 @@ def _relax(
         2 * weights.square * unit**2,
         2 * square * unit**2,
     )
+    # The worst case leaves an easy fault free to err as much as the hardest. A slight pull towards the fit spends
+    # a trace of noise on making it accurate.
+    spent = float(noise @ data.fit.ravel() ** 2)
+    quadratic[:level] += min(1e-3, 300 * accuracy) * (spent + weights.square * unit**2) * (rows > 1)
     if weights.excess:
         cones.append(scalar_block(0, np.eye(variables)[level]))
     scale = square * unit**2 / 10
-    program = Program(linear / scale, cones, quadratic / scale, noise @ data.fit.ravel() ** 2 / scale)
+    program = Program(linear / scale, cones, quadratic / scale, spent / scale)
     y, multipliers = solve(program, accuracy)
     K = (data.fit + unit * y[:level].reshape(rows, size)) @ data.coordinates
 

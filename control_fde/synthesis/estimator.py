@@ -140,7 +140,9 @@ def _design(setup: Setup, aim: Aim) -> Design:
     variance = figures.noise_gain**2 if aim.beta != 0 else 0.0
     own = goal.cost(variance, error if aim.beta is not None else 0.0, figures.disturbance_gain or 0.0)
     floor = max(1 - error, 0) * np.sqrt(setup.least_noise)
-    return with_bounds(design, min(outcome.bound, own), own, noise_floor=floor or None)
+    # Where no filter beats the zero filter, what is left of the cost is rounding.
+    low = own if own <= goal.negligible else min(outcome.bound, own)
+    return with_bounds(design, low, own, noise_floor=floor or None)
 
 
 def _remedies(setup: Setup, aim: Aim) -> str:

@@ -57,6 +57,8 @@ class Goal(ABC):
 
     #: The most by which optimising good starting poles is known to cut the cost.
     pole_gain = np.inf
+    #: The cut in the cost that is worth four more poles, where the target is out of reach.
+    worthwhile = 3.0
 
     def __init__(self, faults: Sequence[Requirement], disturbances: Sequence[Requirement]) -> None:
         self.faults, self.disturbances = list(faults), list(disturbances)

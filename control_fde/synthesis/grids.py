@@ -17,11 +17,11 @@ class Terrain:
     """How the source's response to some columns varies over one band."""
 
     def __init__(self, structure: Structure, columns: list[int], band: Band) -> None:
-        self.source, self.band = structure.source.columns(columns), band
+        self.source, self.band = structure.response(columns).system, band
         self.exponents = self.source.time.exponents(self.source.poles)
         grid = resolving_grid((band,), self.exponents, 120)
         self.omega = grid[np.isfinite(grid)]
-        self.response = structure.response(self.omega)[:, :, columns]
+        self.response = structure.response(columns).keep(self.omega)
 
     @cached_property
     def _arc(self) -> Array:

@@ -16,6 +16,9 @@ def starting_poles(setup: Setup, search: PoleSearch, order: int, widen: float) -
     """Yield Chebyshev poles of the widened bands, and, where the fault's gain varies, poles that follow it."""
     time, bands, rate = setup.time, setup.bands, setup.rate
     yield band_poles(time, bands, order, rate, widen)
+    if widen > 1 and search.goal.lag * bands[-1][1] < 1:
+        # With little delay, only fast poles keep the phase of an estimate.
+        yield from (band_poles(time, bands, order, rate, factor * widen) for factor in (3, 10))
     terrain = search.goal.terrain(setup.observer if setup.polynomial else search.structure)[
         : len(search.goal.faults)
     ]
@@ -73,8 +76,10 @@ def choose_order(
         if trial.cost <= target:
             return trial
         trials.append(trial)
-        costs = [trial.cost for trial in trials]
-        if len(costs) > 4 and min(costs[-3:]) > 0.95 * min(costs[:-3]):
+        # Stop once the last four poles gained little, and at that pace will not reach the target.
+        earlier = [other.cost for other in trials if other.family.basis.order <= order - 4]
+        gain = min(earlier, default=np.inf) / min(other.cost for other in trials)
+        if gain < 1.05 or (gain < search.goal.worthwhile and trial.cost > gain * target):
             break
     if not trials:
         raise SolverError(

@@ -21,7 +21,7 @@ from .goal import Assessment, Goal, Points, Relaxation, joined
 _ACCURACY = 3e-4
 _STEP = 1e-5
 # How far the logarithm of a frequency or a damping may move from its start.
-_RANGE = 7.0
+_RANGE = (-7.0, 4.0)
 
 
 class _Chart:
@@ -159,7 +159,7 @@ class PoleSearch:
         while len(history) < budget and radius > 0.01 and best.cost > self.goal.negligible:
             step = -H @ gradient
             step *= min(1, radius / max(np.abs(step).max(), 1e-300))
-            step = np.clip(x + step, -_RANGE / chart.units, _RANGE / chart.units) - x
+            step = np.clip(x + step, *(np.array(_RANGE)[:, None] / chart.units)) - x
             if -gradient @ step < _ACCURACY / 3:
                 break
             trial = self._try(self._moved(chart, x + step), best.seen.peaks, best.cost)
