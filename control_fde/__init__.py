@@ -7,6 +7,7 @@ from .errors import DesignError, DesignWarning, InfeasibleDesignError, SolverErr
 from .filters.detection import FaultDetectionFilter
 from .filters.estimation import FaultEstimationFilter
 from .filters.isolation import FaultIsolationFilter
+from .filters.tradeoff import TradeoffResponse, tradeoff_curve
 from .model.fault_model import FaultModel
 from .monitoring.bank import BankMonitor
 from .monitoring.bank_response import BankResponse
@@ -32,10 +33,12 @@ __all__ = [
     "MonitorResponse",
     "Performance",
     "SolverError",
+    "TradeoffResponse",
     "achievable_signatures",
     "analyze",
     "evaluate",
     "examples",
     "hinf_norm",
     "hminus_index",
+    "tradeoff_curve",
 ]

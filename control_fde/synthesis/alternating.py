@@ -1,9 +1,11 @@
 """The paper's method: alternate between the filter and the matrices that prove its bounds, from some start."""
 
+import warnings
+
 import numpy as np
 
 from ..analysis.norms import largest_gain
-from ..errors import SolverError
+from ..errors import DesignWarning, SolverError
 from ..model.arrays import Array
 from ..model.bands import Bands
 from ..model.timebase import Timebase
@@ -39,10 +41,14 @@ def alternate(
     for done in range(rounds):
         try:
             found = alternate_once(goal, family, best, rate, solve)
-        except SolverError:
-            # The rounds so far stand, but the start alone would pass for a result of this method.
+        except (SolverError, np.linalg.LinAlgError) as error:
+            # Left unsaid, the start would pass for a result of this method.
             if done == 0:
-                raise
+                warnings.warn(
+                    f"the first round of the alternation failed, so this filter is its start: {error}",
+                    DesignWarning,
+                    stacklevel=2,
+                )
             break
         if found is not None and (latest := goal.assess(*found)).cost < best.cost:
             family, best = found[0], latest

@@ -37,9 +37,9 @@ class BandModel:
     localised: Array
 
 
-def symmetric_basis(size: int) -> Array:
-    """Return an orthonormal basis of the symmetric matrices."""
-    rows, columns = np.triu_indices(size)
+def symmetric_basis(size: int, zeros: int = 0) -> Array:
+    """Return an orthonormal basis of the symmetric matrices whose leading block of size `zeros` is zero."""
+    rows, columns = np.nonzero(np.triu(np.ones((size, size))) * (np.arange(size) >= zeros))
     basis, index = np.zeros((len(rows), size, size)), np.arange(len(rows))
     basis[index, rows, columns] = basis[index, columns, rows] = np.where(rows == columns, 1, 0.5**0.5)
     return basis
@@ -98,7 +98,7 @@ def _moments(F: Array, G: Array) -> tuple[Array, Array]:
     back = Vt.T @ np.block([[np.eye(n, size)], [-B.T / np.linalg.norm(B, 2), np.eye(size - n)]])
     T, Z = sl.schur(F @ back[:, :n])
     back[:, :n], B = back[:, :n] @ Z, Z.T @ B
-    M = symmetric_basis(size)[np.triu_indices(size)[1] >= n]
+    M = symmetric_basis(size, n)
     for moment in M:
         driven = B @ moment[n:, :n]
         solution, scale, _ = sl.lapack.dtrsyl(T, T, -driven - driven.T, tranb="T")

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.linalg as sl
 
 from ..analysis.delay import delay_system, minus_delay
 from ..analysis.norms import resolving_grid
@@ -20,6 +21,7 @@ from ..model.bands import Band
 from ..model.system import System
 from ..structure.basis import Basis, sections_of
 from ..structure.family import Family
+from .detection import root
 from .estimation import Estimation
 from .goal import Assessment, Goal, Solve
 from .lmi import Inequalities
@@ -52,6 +54,13 @@ def _lyapunov(system: System, T: Array) -> Array:
     return np.block([[-A - A.T, B], [B.T, corner]])
 
 
+def _gramian_root(system: System) -> Array:
+    """Return T with T Tᵀ the Gramian of a system whose B has full row rank."""
+    if system.time.discrete:
+        return root(sl.solve_discrete_lyapunov(system.A, system.B @ system.B.T, method="bilinear"))
+    return root(sl.solve_continuous_lyapunov(system.A, -system.B @ system.B.T))
+
+
 def _corner(size: int, count: int) -> Array:
     return np.diag(1.0 * (np.arange(size) >= size - count))[None]
 
@@ -69,7 +78,7 @@ def _decay(family: Family, rate: float) -> _Inequality:
         )
         return System(A, np.eye(n), np.zeros((0, n)), np.zeros((0, n)), time)
 
-    T = slowed(family.basis.A.T).gramian_factor()
+    T = _gramian_root(slowed(family.basis.A.T))
     return _Inequality(lambda filt: _lyapunov(slowed(filt.A[:n, :n]).columns([]), T))
 
 
@@ -87,7 +96,7 @@ def _noise(family: Family, present: System, moving: bool) -> _Inequality:
 
         return _Inequality(arrow, _NOISE, _corner(len(present.C) * family.size + 1, 1))
     room = size * np.sqrt(_MARGIN / len(B)) * np.eye(len(B))
-    T = replace(present, B=np.hstack([B, room])).gramian_factor()
+    T = _gramian_root(replace(present, B=np.hstack([B, room])))
     slope = _corner(len(B) * (1 + family.time.discrete) + B.shape[1], B.shape[1]) / (1 + _MARGIN)
     return _Inequality(lambda filt: _lyapunov(filt.scaled(right=selection), T), _NOISE, slope)
 
@@ -185,7 +194,7 @@ def alternate_once(
         problem.require(constant, *terms, *(lmi.band.multipliers(problem) if lmi.band else []))
     if limited.any():
         problem.limit(etas, limited[used], 1.0)
-    best = solve(problem.minimising(etas, cost[used]), _ACCURACY)[0][step] @ directions
+    best = problem.minimise(etas, cost[used], solve, _ACCURACY)[step] @ directions
 
     if rate is None:
         return family, K + np.linalg.norm(K) * best.reshape(K.shape)

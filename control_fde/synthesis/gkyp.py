@@ -104,7 +104,7 @@ def _gain_dual(model: BandModel, rows: int) -> tuple[Array, Array, Array, Array]
     total = size + repeats * rows
     basis = np.zeros((count, total, total))
     basis[:, :size, :size] = model.moments
-    basis = np.concatenate([basis, symmetric_basis(total)[np.triu_indices(total)[1] >= size]])
+    basis = np.concatenate([basis, symmetric_basis(total, size)])
     coupling = 2 * basis[:, size:, :size].reshape(len(basis), repeats, rows, size)
     by_t = np.trace(basis[:, size:, size:], axis1=1, axis2=2)
     by_t[:count] = _energies(model, model.inputs)
@@ -152,7 +152,7 @@ def _estimator(goal: Estimation, family: Family, weights: Weights, solver: Picos
 
 
 def _best_estimator(goal: Estimation, family: Family, solver: Picos, accuracy: float) -> Assessment:
-    if goal.beta == 1:
+    if goal.beta == 1 or (goal.beta is None and goal.max_error > 1 - 10 * accuracy):
         return goal.assess(family, np.zeros((len(goal.faults[0].columns), family.size)))
     if goal.beta is not None:
         return goal.assess(family, _estimator(goal, family, goal.weights, solver, accuracy))
@@ -165,7 +165,7 @@ def _best_estimator(goal: Estimation, family: Family, solver: Picos, accuracy: f
     for _ in range(3):
         weights = replace(goal.weights, excess=penalty, allowed=allowed)
         best = goal.assess(family, _estimator(goal, family, weights, solver, accuracy))
-        if not 0 < best.shortfall - goal.max_error < 0.01 * goal.max_error:
+        if not 0 < best.shortfall - goal.max_error < 0.01 * min(goal.max_error, 1 - goal.max_error):
             break
         allowed -= 2 * (best.shortfall - allowed)
     return best

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import Array, nonzero
 from .band_model import symmetric_basis
+from .goal import Solve
 from .interior_point import Blocks, Program
 
 #: The positions of some variables, and the matrix that each of them multiplies.
@@ -37,10 +38,16 @@ class Inequalities:
         """Require that a weighted sum of some variables is at most a number."""
         self.require(np.full((1, 1), most), (positions, -weights[:, None, None]))
 
-    def minimising(self, positions: Array, weights: Array) -> Program:
-        """Return the programme that minimises a weighted sum of some variables."""
-        I, cones = np.eye(self._count), []
+    def minimise(self, positions: Array, weights: Array, solve: Solve, accuracy: float) -> Array:
+        """Return the variables that minimise a weighted sum of some of them."""
+        sizes = np.zeros(self._count)
+        for _, terms in self._lmis:
+            for used, basis in terms:
+                sizes[used] = np.hypot(sizes[used], np.linalg.norm(basis, axis=(1, 2)))
+        # In these units every variable moves the LMIs by the same amount.
+        units, cones = np.diag(1 / nonzero(sizes)), []
         for constant, terms in self._lmis:
             used, basis = (np.concatenate(parts) for parts in zip(*terms, strict=True))
-            cones.append(Blocks(constant.astype(basis.dtype)[None], basis, I[used][None]))
-        return Program(weights @ I[positions], cones)
+            cones.append(Blocks(constant.astype(basis.dtype)[None], basis, units[used][None]))
+        cost = weights @ units[positions]
+        return units @ solve(Program(cost / np.linalg.norm(cost), cones), accuracy)[0]

@@ -10,11 +10,13 @@ import numpy as np
 
 from ..errors import SolverError
 from ..model.arrays import Array
-from .interior_point import Cone, Program
+from .interior_point import Blocks, Cone, Program
 
 _MAX_ITERATIONS = 60
 # Below this, CVXOPT iterates until a division by zero.
 _BEST_ACCURACY = 1e-8
+# A solve that ends within this factor of its accuracy is not worth repeating.
+_SLACK = 30
 
 
 def installed_solvers() -> list[str]:
@@ -54,9 +56,9 @@ def _affine(y: Any, coefficients: Array, constant: Array) -> Any:
     import cvxopt
     import picos
 
-    return picos.Constant("A", cvxopt.sparse(cvxopt.matrix(coefficients))) * y + picos.Constant(
-        "b", cvxopt.matrix(constant.astype(float))
-    )
+    # PICOS copies a sparse constant entry by entry, in a time that grows as the square of a column's length.
+    A, b = (cvxopt.matrix(np.ascontiguousarray(M, dtype=float)) for M in (coefficients, constant))
+    return picos.Constant("A", A) * y + picos.Constant("b", b)
 
 
 def _real_blocks(M: Array) -> Array:
@@ -66,15 +68,22 @@ def _real_blocks(M: Array) -> Array:
     return (M.real + M.real.swapaxes(-1, -2)) / 2
 
 
+def _coefficients(cone: Cone, variables: int) -> Array:
+    """Return the derivative of each real block by the variables, as (blocks, entries, variables)."""
+    count, dtype = len(cone.constant), cone.constant.dtype
+    if not isinstance(cone, Blocks):
+        terms = np.array([cone.apply(unit) for unit in np.eye(variables)], dtype=dtype)
+        return _real_blocks(terms).reshape(variables, count, -1).transpose(1, 2, 0)
+    terms, weights = len(cone.basis), cone.jacobian
+    if weights is None:
+        weights = np.eye(count * terms, variables, cone.start).reshape(count, terms, variables)
+    return _real_blocks(cone.basis.astype(dtype)).reshape(terms, -1).T @ weights
+
+
 def _constraints(y: Any, cone: Cone) -> list[Any]:
     """Return one constraint for each block of a cone, or one for all where they are scalars."""
-    constant = _real_blocks(cone.constant)
-    count, size = constant.shape[:2]
-    columns = np.zeros((count, size * size, len(y)))
-    for index, unit in enumerate(np.eye(len(y))):
-        term = cone.apply(unit)
-        if term.any():
-            columns[:, :, index] = _real_blocks(term.astype(cone.constant.dtype)).reshape(count, -1)
+    constant, columns = _real_blocks(cone.constant), _coefficients(cone, len(y))
+    size = constant.shape[1]
     if size == 1:
         return [_affine(y, columns[:, 0], constant.ravel()) >= 0]
     return [
@@ -89,6 +98,13 @@ def _multiplier(cone: Cone, duals: list[Any]) -> Array:
     if k == 1 or not np.iscomplexobj(cone.constant):
         return Z.reshape(count, k, k).astype(cone.constant.dtype)
     return Z[:, :k, :k] + Z[:, k:, k:] + 1j * (Z[:, k:, :k] - Z[:, :k, k:])
+
+
+def _nearly_optimal(found: Any, accuracy: float) -> bool:
+    """Say whether a solver claims an optimum, or CVXOPT stalled just short of one."""
+    report = (found.info or {}).get("cvxopt_sol") or {}
+    errors = [report.get(name) for name in ("gap", "primal infeasibility", "dual infeasibility")]
+    return found.claimedStatus == "optimal" or all(error is not None and error < accuracy for error in errors)
 
 
 @dataclass(frozen=True)
@@ -134,7 +150,8 @@ class Picos:
                 return solution if all(np.isfinite(part).all() for part in parts) else None
 
             fallback, reason = None, "it returned no solution"
-            for options in self._attempts(max(accuracy, _BEST_ACCURACY)):
+            accuracy = max(accuracy, _BEST_ACCURACY)
+            for options in self._attempts(accuracy):
                 try:
                     found = problem.solve(**options)
                 except picos.SolutionFailure as error:
@@ -145,7 +162,7 @@ class Picos:
                     continue
                 # The status only decides whether to try again. The caller measures the result.
                 solution = read(found)
-                if solution is not None and found.claimedStatus == "optimal":
+                if solution is not None and _nearly_optimal(found, _SLACK * accuracy):
                     return solution
                 fallback = solution or fallback
         if fallback is None:
@@ -155,7 +172,7 @@ class Picos:
     def _attempts(self, accuracy: float) -> Iterator[dict[str, Any]]:
         """Yield the options of each attempt: the fast factorisation first, then the stable one, asked for less."""
         name = self.name or "cvxopt"
-        for factorisation, slack in (("chol", 1), ("qr", 1), ("qr", 30)):
+        for factorisation, slack in (("chol", 1), ("qr", 1), ("qr", _SLACK)):
             options = {
                 "solver": name,
                 "verbosity": -1,

@@ -80,5 +80,5 @@ class BandCondition:
         eta, V = problem.variables(1), problem.variables(len(basis))
         terms = (eta, self.slope), (V, self.coupling(system, basis)), *self.multipliers(problem)
         problem.require(self.constant, *terms)
-        y = solve(problem.minimising(eta, np.array([-self._sign])), accuracy)[0]
+        y = problem.minimise(eta, np.array([-self._sign]), solve, accuracy)
         return np.tensordot(y[V], basis, axes=1)

@@ -16,9 +16,9 @@ from .settings import Settings
 # What CVXOPT does in a second on one core, the iterations of one solve, and the time PICOS takes for a constraint.
 _FLOPS, _ITERATIONS, _OVERHEAD = 3e9, 16, 0.015
 #: The seconds up to which "auto" takes the LMIs, and past which each method is refused.
-SMALL, _LIMITS = 0.2, {"gkyp": 150.0, "alternating": 400.0}
+SMALL, _LIMITS = 0.15, {"gkyp": 100.0, "alternating": 400.0}
 # Stand-ins for an order and a delay that the search has yet to choose. It may go well past them.
-_USUAL_ORDER, _USUAL_DELAY_STATES, _LEEWAY = 6, 8, 4
+_USUAL_ORDER, _USUAL_DELAY_STATES, _LEEWAY = 6, 8, 3
 
 
 def _seconds(variables: int, blocks: list[int]) -> float:
