@@ -12,6 +12,7 @@ from .model.timebase import timebase
 from .plotting import (
     _ALARM,
     _BAND,
+    _DISTURBANCE,
     _axes,
     _control_plot,
     _frequencies,
@@ -60,23 +61,31 @@ def plot_bank(bank: Any, ax: Any = None) -> ct.ControlPlot:
     systems = [System(system.A, system.B, system.C, system.D, time) for system in channels]
     omega = _frequencies(systems[0], bank.bands, attenuated)
     responses = [np.abs(system(omega)) for system in systems]
-    lines, entries = [], {}
+    shadings = (bank.bands, _BAND, "fault band"), (attenuated, _DISTURBANCE, "disturbance band")
+    lines, entries, shades = [], {}, {}
     for member, (panel, row) in enumerate(zip(axes[:, 0], bank.signatures, strict=True)):
         curves = {i: (responses[0][:, member, i], _style(i), faults[i]) for i, seen in enumerate(row) if seen}
+        # Faults often have the same gain, so each line is thinner than the one that it may cover.
+        for width, (_, style, _) in zip(
+            np.linspace(1, min(1.5 * len(curves), 4), len(curves))[::-1], curves.values(), strict=True
+        ):
+            style["lw"] = max(width, 1.2)
         others = zip(responses[1:], ("tab:gray", "k"), ("noise", "disturbances"), strict=False)
         for i, (response, colour, label) in enumerate(others, len(faults)):
             curves[i] = np.linalg.norm(response[:, member], axis=1), {"color": colour, "ls": "--"}, label
         for i, (gain, style, label) in curves.items():
             entries[i] = panel.loglog(omega, gain, **style)[0], f"from {label}"
         lines.append([entries[i][0] for i in curves])
-        shades = [_shade(panel, low, high, _BAND) for low, high in np.clip(bank.bands, omega[0], omega[-1])]
+        for bands, colour, label in shadings:
+            for low, high in np.clip(bands, omega[0], omega[-1]):
+                shades[label] = _shade(panel, low, high, colour), label
         # A steep roll-off would squeeze the band into a sliver.
         bottom = 0.01 * min(gain.max() for gain, _, _ in curves.values())
         top = 2 * max(gain.max() for gain, _, _ in curves.values())
         panel.set(xlim=(omega[0], omega[-1]), ylim=(bottom, top))
         unit = f"Frequency [rad/{'sample' if bank.dt is True else 's'}]"
         _label(panel, unit * (member == len(axes) - 1), f"Gain to\n{bank.output_labels[member]}")
-    legend = _legend_above(axes[0, 0], [*(entries[i] for i in sorted(entries)), (shades[0], "fault band")])
+    legend = _legend_above(axes[0, 0], [*(entries[i] for i in sorted(entries)), *shades.values()])
     return _control_plot(lines, axes, legend)
 
 

@@ -70,7 +70,7 @@ class FaultIsolationFilter(Filter):
     Examples
     --------
     >>> plant = ct.ss(-np.eye(2), np.eye(2), [[1, 1], [0, 1]], 0, inputs=["pump", "fan"])
-    >>> bank = fde.FaultIsolationFilter(plant, (0, 1), actuator_faults=["pump", "fan"], order=1)
+    >>> bank = fde.FaultIsolationFilter(plant, (0, 1), actuator_faults=["pump", "fan"], poles=[-1])
     >>> bank.signatures.astype(int)
     array([[1, 0],
            [0, 1]])
@@ -145,7 +145,7 @@ class FaultIsolationFilter(Filter):
         Examples
         --------
         >>> plant = ct.ss(0.5, 1, [[1], [1]], 0, 0.1, outputs=["left", "right"])
-        >>> bank = fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], sensor_noise=0.1, order=1)
+        >>> bank = fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], sensor_noise=0.1, poles=[0.8])
         >>> bank.monitor().run([np.zeros(50), np.ones(50)], np.zeros(50)).diagnosis
         ('fault_right',)
         """
@@ -170,7 +170,7 @@ class FaultIsolationFilter(Filter):
         Examples
         --------
         >>> plant = ct.ss(0.5, 1, [[1], [1]], 0, 0.1)
-        >>> fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], order=1).plot().axes.shape
+        >>> fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], poles=[0.8]).plot().axes.shape
         (2, 1)
         """
         from ..bank_plots import plot_bank

@@ -1,16 +1,15 @@
 """The monitor of a bank, which raises alarms and names the faults."""
 
 import textwrap
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from ..export.bank import bank_header
-from ..model.arguments import flag, positive
+from ..model.arguments import flag
+from .bank_guarantees import BankGuarantees
 from .bank_response import BankResponse
 from .explanation import Explainer
-from .guarantees import detection_rate
 from .monitor import Monitor
 from .rule import read_probability
 from .runner import require_discrete
@@ -27,7 +26,7 @@ def _thresholds(threshold: Any, members: int) -> list[Any]:
     return thresholds
 
 
-class BankMonitor:
+class BankMonitor(BankGuarantees):
     """Alarms from a bank of detectors, and the faults that explain them.
 
     Each member has a `Monitor` of its own, with an equal share of the false-alarm rate. A member's *level* is
@@ -66,7 +65,7 @@ class BankMonitor:
     --------
     >>> plant = ct.ss(0.5, 1, [[1], [1], [1]], 0, 0.1, outputs=["a", "b", "c"])
     >>> model = fde.FaultModel(plant, disturbances=0, sensor_faults=["a", "b", "c"], sensor_noise=0.1)
-    >>> monitor = fde.FaultIsolationFilter(model, (0, 1), order=1).monitor(false_alarm_rate=1e-6)
+    >>> monitor = fde.FaultIsolationFilter(model, (0, 1), poles=[0.8]).monitor(false_alarm_rate=1e-6)
     >>> monitor.run({"a": np.full(50, 3), "b": np.full(50, 4), "c": np.full(50, 3)}).diagnosis
     ('fault_b',)
     """
@@ -142,7 +141,17 @@ class BankMonitor:
         )
 
     def reset(self) -> None:
-        """Go back to the start. Otherwise `run` and `step` go on from where the last call ended."""
+        """Go back to the start. Otherwise `run` and `step` go on from where the last call ended.
+
+        Examples
+        --------
+        >>> plant = ct.ss([], [], [], np.eye(2), 0.1, inputs=["leak", "clog"])
+        >>> monitor = fde.FaultIsolationFilter(plant, (0, 0), faults=[0, 1], sensor_noise=0.1).monitor()
+        >>> _ = monitor.run(np.ones((2, 50)))
+        >>> monitor.reset()
+        >>> monitor.diagnosis
+        ()
+        """
         for monitor in self.monitors:
             monitor.reset()
 
@@ -151,13 +160,22 @@ class BankMonitor:
 
         Parameters
         ----------
-        y, u
-            The plant's outputs and controls, in any form that `Monitor.run` takes.
+        y : array_like, mapping, DataFrame or TimeResponseData
+            The plant's outputs, as (signals, samples) or by label. With labels it may hold the controls too.
+        u : array_like or mapping, optional
+            The plant's controls.
 
         Returns
         -------
         BankResponse
             The residuals, the alarms and the diagnosis.
+
+        Examples
+        --------
+        >>> plant = ct.ss([], [], [], np.eye(2), 0.1, inputs=["leak", "clog"])
+        >>> monitor = fde.FaultIsolationFilter(plant, (0, 0), faults=[0, 1], sensor_noise=0.1).monitor()
+        >>> monitor.run([np.zeros(50), np.ones(50)]).diagnosis
+        ('clog',)
         """
         parts = [monitor.run(y, u) for monitor in self.monitors]
         levels = np.array([part.statistic / part.threshold for part in parts])
@@ -177,102 +195,27 @@ class BankMonitor:
 
         Parameters
         ----------
-        y, u
-            The plant's outputs and controls, in any form that `Monitor.step` takes.
+        y : float, array_like or mapping
+            The plant's outputs. With labels it may hold the controls too.
+        u : float, array_like or mapping, optional
+            The plant's controls.
 
         Returns
         -------
         bool
             Whether any member alarms. `diagnosis` then holds the suspects.
+
+        Examples
+        --------
+        >>> plant = ct.ss([], [], [], np.eye(2), 0.1, inputs=["leak", "clog"])
+        >>> monitor = fde.FaultIsolationFilter(plant, (0, 0), faults=[0, 1], sensor_noise=0.1).monitor()
+        >>> any(monitor.step([1.0, 0.0]) for _ in range(20)), monitor.diagnosis
+        (True, ('leak',))
         """
         alarm = False
         for monitor in self.monitors:
             alarm |= monitor.step(y, u)
         return alarm
-
-    def detection_probability(self, fault: Any) -> np.ndarray:
-        """Return a lower bound on the probability that the bank alarms, at each sample of a fault signal.
-
-        Parameters
-        ----------
-        fault : array_like or mapping
-            The faults, as (faults, samples) or by label.
-
-        Returns
-        -------
-        ndarray
-            The best of the members' bounds at each sample.
-        """
-        return np.max([monitor.detection_probability(fault) for monitor in self.monitors], axis=0)
-
-    def _amplitudes(self, probability: float, frequency: float | None) -> np.ndarray:
-        """Return the amplitude of each fault that each member detects, as (members, faults)."""
-        found = [monitor.detectable_amplitude(probability, frequency) for monitor in self.monitors]
-        return np.where(self._signatures, [list(amplitudes.values()) for amplitudes in found], np.inf)
-
-    def detectable_amplitude(
-        self, probability: float = 0.95, frequency: float | None = None
-    ) -> dict[str, float]:
-        """Return the amplitude of each fault, alone, from which its most sensitive member is sure to alarm.
-
-        Parameters
-        ----------
-        probability, frequency
-            As in `Monitor.detectable_amplitude`.
-
-        Returns
-        -------
-        dict
-            The amplitude by fault label, in the fault's own units.
-        """
-        least = self._amplitudes(probability, frequency).min(axis=0)
-        return dict(zip(self.bank.model.faults, least.tolist(), strict=True))
-
-    def isolable_amplitude(
-        self, probability: float = 0.95, frequency: float | None = None
-    ) -> dict[str, float]:
-        """Return the amplitude of each fault, alone, from which its alarms clear every fault outside its group.
-
-        Parameters
-        ----------
-        probability : float, optional
-            The probability with which each member that is needed for that alarms, at its statistic's crest.
-        frequency : float, optional
-            The fault's frequency in rad/s. By default, the hardest in the bands for each member.
-
-        Returns
-        -------
-        dict
-            The amplitude by fault label. It is infinite where no alarm can clear some other fault.
-        """
-        amplitudes, rows = self._amplitudes(probability, frequency), self._signatures
-        # Indexed by member, fault and rival: what it takes for the member to clear the rival.
-        clearing = np.where(rows[:, None, :], np.inf, amplitudes[:, :, None]).min(axis=0)
-        rivals = (rows[:, :, None] != rows[:, None, :]).any(axis=0)
-        needed = np.maximum(np.where(rivals, clearing, 0).max(axis=1), amplitudes.min(axis=0))
-        return dict(zip(self.bank.model.faults, needed.tolist(), strict=True))
-
-    def detection_rate(self, size: float) -> float:
-        """Return the bound of `Monitor.detection_rate`, under its assumption, for the hardest single fault.
-
-        Parameters
-        ----------
-        size : float
-            The least modulus of the fault at any sample.
-
-        Returns
-        -------
-        float
-            A lower bound on the probability that the fault's most sensitive member alarms.
-        """
-        size, rates = positive(size, "size"), np.zeros(self._signatures.shape)
-        for i, fault in np.argwhere(self._signatures).tolist():
-            member = self.bank.filters[i]
-            alone = SimpleNamespace(
-                model=member.model, bands=member.bands, fault_response=member.fault_response[:, fault]
-            )
-            rates[i, fault] = detection_rate(alone, self.monitors[i]._rule, size)
-        return float(rates.max(axis=0).min())
 
     def to_c(self, name: str) -> str:
         """Return the monitor as a C99 header, which starts as this one does after `reset`.
@@ -287,6 +230,13 @@ class BankMonitor:
         -------
         str
             The text of the header.
+
+        Examples
+        --------
+        >>> plant = ct.ss([], [], [], np.eye(2), 0.1, inputs=["leak", "clog"])
+        >>> monitor = fde.FaultIsolationFilter(plant, (0, 0), faults=[0, 1], sensor_noise=0.1).monitor()
+        >>> "int suspects[2];" in monitor.to_c("pipe")
+        True
         """
         return bank_header(self.monitors, self._explain, self.guarantee, name)
 

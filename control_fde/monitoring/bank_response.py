@@ -30,7 +30,7 @@ class BankResponse(MonitorResponse):
     Examples
     --------
     >>> plant = ct.ss(0.5, 1, [[1], [1]], 0, 0.1, outputs=["left", "right"])
-    >>> bank = fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], sensor_noise=0.1, order=1)
+    >>> bank = fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], sensor_noise=0.1, poles=[0.8])
     >>> bank.monitor().run(np.ones((2, 50)), np.zeros(50))
     <BankResponse: 50 samples, 1 alarm, the first at 0...; fault_left and fault_right>
     """
@@ -114,7 +114,7 @@ class BankResponse(MonitorResponse):
         Examples
         --------
         >>> plant = ct.ss(0.5, 1, [[1], [1]], 0, 0.1, outputs=["left", "right"])
-        >>> bank = fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], sensor_noise=0.1, order=1)
+        >>> bank = fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], sensor_noise=0.1, poles=[0.8])
         >>> bank.monitor().run([np.ones(50), np.zeros(50)], np.zeros(50)).to_pandas()["diagnosis"][49]
         'fault_left'
         """
@@ -139,7 +139,7 @@ class BankResponse(MonitorResponse):
         Examples
         --------
         >>> plant = ct.ss(0.5, 1, [[1], [1]], 0, 0.1, outputs=["left", "right"])
-        >>> bank = fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], sensor_noise=0.1, order=1)
+        >>> bank = fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], sensor_noise=0.1, poles=[0.8])
         >>> plot = bank.monitor().run([np.ones(50), np.zeros(50)], np.zeros(50)).plot()
         >>> [label.get_text() for label in plot.axes[1, 0].get_yticklabels()]
         ['fault_left', 'fault_right']

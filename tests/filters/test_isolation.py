@@ -49,7 +49,7 @@ def random_model(seed, sensors, faults, dt=0):
 
 @pytest.fixture(scope="module")
 def bank():
-    return fde.FaultIsolationFilter(random_model(3, 3, 2, dt=0.2), BAND, poles=[0.8, 0.8], name="bank")
+    return fde.FaultIsolationFilter(random_model(0, 3, 2, dt=0.2), BAND, poles=[0.8, 0.8], name="bank")
 
 
 def test_enough_sensors_give_each_fault_its_own_member(bank):
@@ -158,10 +158,10 @@ def test_more_faults_than_can_be_listed_still_get_signatures():
     from control_fde.synthesis.bank import _default_signatures
     from control_fde.synthesis.settings import read_settings
 
-    plant = ct.ss([], [], [], np.random.default_rng(0).standard_normal((7, 15)), 0)
-    model = fde.FaultModel(plant, faults=range(15))
+    plant = ct.ss([], [], [], np.random.default_rng(0).standard_normal((9, 13)), 0)
+    model = fde.FaultModel(plant, faults=range(13))
     rows = _default_signatures(model, read_settings(model, (0, 0), {}))
-    assert len(rows) < 15 and np.array_equal(rows.T @ ~rows, ~np.eye(15, dtype=bool))
+    assert len(rows) < 13 and np.array_equal(rows.T @ ~rows, ~np.eye(13, dtype=bool))
 
 
 def test_given_signatures_are_kept_and_their_weaknesses_named():

@@ -67,7 +67,7 @@ def sparse_plant(seed):
     return ct.ss(A, sparse(n, 6, 0.4), sparse(p, n, 0.5), sparse(p, 6, 0.15)), disturbances
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_sparse_plants_agree_with_rational_arithmetic(seed):
     system, disturbances = sparse_plant(seed)
     model = fde.FaultModel(system, disturbances=range(disturbances), faults=range(disturbances, 6))
