@@ -84,7 +84,7 @@ class Sweep:
         """The H2 norm, by Gauss–Legendre quadrature on panels that resolve every pole."""
         sizes = np.abs(self.exponents)
         top = np.pi / self.period if self.period else 1e7 * sizes.max()
-        bottom = 1e-3 * np.abs(self.filt.poles() - bool(self.period)).min(initial=1) / (self.period or 1)
+        bottom = 0.05 * np.abs(self.filt.poles() - bool(self.period)).min(initial=1) / (self.period or 1)
         steps = np.append(3.0 ** np.arange(6), -(3.0 ** np.arange(6)))
         near = (np.abs(self.exponents.imag)[:, None] + self.exponents.real[:, None] * steps / 2).ravel()
         edges = [
@@ -97,7 +97,8 @@ class Sweep:
         nodes, weights = np.polynomial.legendre.leggauss(5)
         half = np.diff(edges)[:, None] / 2
         omega = (edges[:-1, None] + half * (1 + nodes)).ravel()
-        power = np.sum(np.abs(self.channel(omega, self.model.noise)) ** 2, axis=(1, 2))
+        # Far below the slowest pole the power is flat, and the product only rounding times an integrator.
+        power = np.sum(np.abs(self.channel(np.maximum(omega, bottom), self.model.noise)) ** 2, axis=(1, 2))
         return np.sqrt(power @ (half * weights).ravel() * (self.period or 1) / np.pi)
 
     def leakage(self, bands):

@@ -50,7 +50,8 @@ def _without_slow_modes(filt: System, plant: System, probes: Array) -> tuple[Sys
         T = sl.solve_sylvester(filt.shifted, -S[:k, :k], -filt.B @ C[:, :k])
     left = np.linalg.norm(filt.C @ T + filt.D @ C[:, :k], axis=1)
     terms = np.abs(filt.at(probes)).max(axis=0) @ np.linalg.norm(C, axis=1)
-    if np.any(left > _CANCELLED * terms):
+    rounding = 1e-12 * np.linalg.norm(filt.C, axis=1) * np.linalg.norm(T)
+    if np.any(left > _CANCELLED * terms + rounding):
         return unchanged
     rest = replace(plant, A=S[k:, k:] + time.offset * np.eye(n - k), B=B[k:], C=C[:, k:])
     return rest, -T @ B[:k], -T @ S[:k, k:]

@@ -9,13 +9,13 @@ import scipy.linalg as sl
 
 from ..analysis.performance import weakest
 from ..errors import DesignError, InfeasibleDesignError
-from ..model.arrays import RANK_TOLERANCE, Array, adjoint
+from ..model.arrays import RANK_TOLERANCE, Array
 from ..model.fault_model import FaultModel
 from ..model.system import System
 from .design import Design, with_bounds
-from .detector import SHARE, design_detector
+from .detector import design_detector
 from .progress import progress_bar
-from .selection import choose_signatures, whitened_faults
+from .selection import choose_signatures
 from .settings import Settings
 from .setup import Setup
 
@@ -50,28 +50,6 @@ def _setup(model: FaultModel, settings: Settings, row: Array) -> Setup:
     return Setup(model, settings, list(compress(model.faults, row)), True, "", RANK_TOLERANCE)
 
 
-def _reachable_share(setup: Setup) -> float:
-    """Estimate from above the share of its ceiling that a member can reach.
-
-    The ceiling serves only the hardest fault at each frequency, but faults in different directions compete.
-    With unit directions u that need the powers b, any weights w ≥ 0 show that a filter takes a noise power of at
-    least Σ w b / λmax(Σ w u u*). The weights are moved towards the faults that this leaves worst served.
-    """
-    faults = whitened_faults(setup)
-    sizes = np.maximum(np.linalg.norm(faults, axis=1), 1e-100)
-    directions, needs = faults / sizes[:, None], (sizes.min() / sizes) ** 2
-    least = needs.max(axis=1)
-    weights = needs / least[:, None]
-    for _ in range(100):
-        values, vectors = np.linalg.eigh(directions * weights[:, None] @ adjoint(directions))
-        least = np.maximum(least, np.sum(weights * needs, axis=1) / values[:, -1])
-        emphasis = (values / values[:, -1:]) ** 8
-        served = np.einsum("pk,pki->pi", emphasis, np.abs(adjoint(vectors) @ directions) ** 2)
-        weights = weights * (needs / (served + 1e-9)) ** 0.1
-        weights /= weights.max(axis=1, keepdims=True)
-    return float(needs.max(axis=1).sum() / least.sum())
-
-
 def _default_signatures(model: FaultModel, settings: Settings) -> Array:
     # What can be isolated depends on the plant and the bands, and not on the structure or its order.
     settings = replace(settings, structure="observer", order=None, poles=None)
@@ -98,11 +76,10 @@ def design_bank(model: FaultModel, settings: Settings, signatures: Any) -> tuple
             return InfeasibleDesignError(f"{row} cannot be achieved: {error}{hint}")
         return type(error)(f"{row} could not be designed: {error}")
 
-    shares = np.full(len(rows), SHARE)
     # Refuse a bad row before any time goes into the good ones.
     for index, row in enumerate(rows):
         try:
-            shares[index] *= _reachable_share(_setup(model, settings, row))
+            _setup(model, settings, row)
         except InfeasibleDesignError as error:
             raise named(error, index) from None
         except (DesignError, np.linalg.LinAlgError):
@@ -112,7 +89,7 @@ def design_bank(model: FaultModel, settings: Settings, signatures: Any) -> tuple
         for index, row in enumerate(rows):
             seen = list(compress(model.faults, row))
             try:
-                designs.append(design_detector(model, quiet, 1, True, seen, shares[index]))
+                designs.append(design_detector(model, quiet, 1, True, seen))
             except DesignError as error:
                 raise named(error, index) from None
             tick()

@@ -13,6 +13,7 @@ from .orders import choose_order
 from .poles import PoleSearch
 from .progress import progress_bar
 from .sampled import Outcome
+from .selection import reachable_share
 from .settings import Settings
 from .setup import Setup
 from .workload import check_workload
@@ -22,13 +23,15 @@ SHARE = 0.501
 _HIGHEST_ORDER = 14
 
 
-def _searched(setup: Setup, search: PoleSearch, rows: int, share: float) -> tuple[Outcome, str]:
+def _searched(setup: Setup, search: PoleSearch, rows: int) -> tuple[Outcome, str]:
     """Choose the order and the poles, and design with them."""
     goal, settings, half = search.goal, setup.settings, 2 * setup.typical_variance
     orders = range(
         setup.least_order, min(max(_HIGHEST_ORDER, setup.least_order + 8), setup.highest_order) + 1
     )
-    target, results = setup.typical_variance / share, []
+    # With sensitivity='each' the faults compete for direction, which puts a part of the ceiling out of reach.
+    reachable = reachable_share(setup) if setup.each else 1.0
+    target, results = setup.typical_variance / (SHARE * reachable), []
     while orders:
         found = choose_order(setup, search, orders, 1.0, target)
         results.append(optimise(goal, found.family, settings, rows, found.seen.peaks))
@@ -42,15 +45,21 @@ def _searched(setup: Setup, search: PoleSearch, rows: int, share: float) -> tupl
             range(found.family.basis.order + 1, orders.stop),
             target * max(found.cost / cost, 0.8),
         )
-    return min(results, key=lambda result: result[0].cost)
+    outcome, method = min(results, key=lambda result: result[0].cost)
+    if settings.order is None and not setup.each and not setup.disturbances and found.cost > half:
+        setup.notes.append(
+            "The search stopped short of half of the ceiling. A fault's gain may have a narrow notch in the bands: "
+            "try a lower decay_rate, a higher order, or bands that leave the notch out."
+        )
+    return outcome, method
 
 
-def _design(setup: Setup, rows: int, share: float) -> Design:
+def _design(setup: Setup, rows: int) -> Design:
     settings, goal = setup.settings, Detection(setup.requirements, setup.disturbances)
     with progress_bar(settings.progress, "Searching for the detector's poles") as tick:
         search, poles = setup.search(goal, tick), setup.fixed_poles()
         if poles is None:
-            outcome, method = _searched(setup, search, rows, share)
+            outcome, method = _searched(setup, search, rows)
         else:
             outcome, method = optimise(goal, search.family(poles), settings, rows)
     if not np.isfinite(outcome.cost):
@@ -71,7 +80,6 @@ def design_detector(
     rows: int,
     each: bool,
     faults: Sequence[str] | None = None,
-    share: float = SHARE,
 ) -> Design:
     """Design a detector with `rows` residuals. It sees `faults`, by default all, and is blind to the others."""
     if settings.method == "closed_form":
@@ -85,5 +93,5 @@ def design_detector(
     check_workload(model, settings, [1] * seen if each else [seen], rows, estimator=False)
     remedy = ", or use sensitivity='each' if it is enough to see each fault alone"
     return attempt(
-        lambda tol: _design(Setup(model, settings, faults or model.faults, each, remedy, tol), rows, share)
+        lambda tol: _design(Setup(model, settings, faults or model.faults, each, remedy, tol), rows)
     )

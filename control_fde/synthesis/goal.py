@@ -10,7 +10,7 @@ from ..analysis.norms import largest_gain, local_peaks, resolving_grid
 from ..model.arrays import Array
 from ..model.bands import Bands
 from ..structure.family import Family, Structure
-from .grids import Terrain
+from .grids import Terrain, terrain
 from .interior_point import Program
 
 #: For each requirement, the frequencies at which it is imposed.
@@ -63,7 +63,6 @@ class Goal(ABC):
     def __init__(self, faults: Sequence[Requirement], disturbances: Sequence[Requirement]) -> None:
         self.faults, self.disturbances = list(faults), list(disturbances)
         self.requirements = self.faults + self.disturbances
-        self._terrain: dict[Structure, list[list[Terrain]]] = {}
 
     @abstractmethod
     def shortfall(self, response: Array, omega: Array) -> Array:
@@ -98,11 +97,7 @@ class Goal(ABC):
 
     def terrain(self, structure: Structure) -> list[list[Terrain]]:
         """Return the terrain of each band of each requirement."""
-        if structure not in self._terrain:
-            self._terrain[structure] = [
-                [Terrain(structure, r.columns, band) for band in r.bands] for r in self.requirements
-            ]
-        return self._terrain[structure]
+        return [[terrain(structure, tuple(r.columns), band) for band in r.bands] for r in self.requirements]
 
     def first_points(self, family: Family, density: float = 1.5) -> Points:
         """Return frequencies to start from: about `density` for each radian by which the responses change."""

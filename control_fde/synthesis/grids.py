@@ -1,6 +1,7 @@
 """Frequencies that are dense where a family's responses change, and sparse elsewhere."""
 
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -53,3 +54,14 @@ class Terrain:
         arc = np.append(0, np.cumsum(np.sqrt(rates * steps**2 + plant**2)))
         count = min(density * arc[-1], density * (2 * len(shaping) + 14)) + 3
         return np.interp(np.linspace(0, arc[-1], int(count)), arc, omega)
+
+
+_KNOWN: WeakKeyDictionary[Structure, dict[tuple[tuple[int, ...], Band], Terrain]] = WeakKeyDictionary()
+
+
+def terrain(structure: Structure, columns: tuple[int, ...], band: Band) -> Terrain:
+    """Return a terrain, surveyed once for as long as its structure lives."""
+    known = _KNOWN.setdefault(structure, {})
+    if (columns, band) not in known:
+        known[columns, band] = Terrain(structure, list(columns), band)
+    return known[columns, band]

@@ -79,7 +79,8 @@ def choose_order(
         # Stop once the last four poles gained little, and at that pace will not reach the target.
         earlier = [other.cost for other in trials if other.family.basis.order <= order - 4]
         gain = min(earlier, default=np.inf) / min(other.cost for other in trials)
-        if gain < 1.05 or (gain < search.goal.worthwhile and trial.cost > gain * target):
+        slow = gain < 1.05 or (gain < search.goal.worthwhile and trial.cost > gain * target)
+        if slow and order >= trials[0].family.basis.order + 7:
             break
     if not trials:
         raise SolverError(

@@ -35,6 +35,28 @@ def whitened_faults(setup: Setup) -> Array:
     return faults / np.maximum(s, 1e-8 * s.max())[:, :, None]
 
 
+def reachable_share(setup: Setup) -> float:
+    """Estimate from above the share of its ceiling that a detector of each fault alone can reach.
+
+    The ceiling serves only the hardest fault at each frequency, but faults in different directions compete.
+    With unit directions u that need the powers b, any weights w ≥ 0 show that a filter takes a noise power of at
+    least Σ w b / λmax(Σ w u u*). The weights are moved towards the faults that this leaves worst served.
+    """
+    faults = whitened_faults(setup)
+    sizes = np.maximum(np.linalg.norm(faults, axis=1), 1e-100)
+    directions, needs = faults / sizes[:, None], (sizes.min() / sizes) ** 2
+    least = needs.max(axis=1)
+    weights = needs / least[:, None]
+    for _ in range(100):
+        values, vectors = np.linalg.eigh(directions * weights[:, None] @ adjoint(directions))
+        least = np.maximum(least, np.sum(weights * needs, axis=1) / values[:, -1])
+        emphasis = (values / values[:, -1:]) ** 8
+        served = np.einsum("pk,pki->pi", emphasis, np.abs(adjoint(vectors) @ directions) ** 2)
+        weights = weights * (needs / (served + 1e-9)) ** 0.1
+        weights /= weights.max(axis=1, keepdims=True)
+    return float(needs.max(axis=1).sum() / least.sum())
+
+
 def _best_gains(whitened: Array, basis: list[int]) -> Array:
     """Return each fault's ceiling, as a gain and up to a common factor, for a residual blind to `basis`."""
     free = np.linalg.qr(whitened[:, :, basis], mode="complete")[0][:, :, len(basis) :]
