@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ..analysis.delay import _PLAIN_STATES
 from ..model.bands import Band, Bands
 from ..model.disturbances import acting_together
 from ..model.fault_model import FaultModel
@@ -17,6 +18,8 @@ from .settings import Settings
 _FLOPS, _ITERATIONS, _OVERHEAD = 3e9, 16, 0.015
 #: The seconds up to which "auto" takes the LMIs, and past which each method is refused.
 SMALL, _LIMITS = 0.15, {"gkyp": 100.0, "alternating": 400.0}
+#: The sampled problem has one variable for each pair of faults at each frequency.
+MAX_JOINT_FAULTS = 12
 # Stand-ins for an order and a delay that the search has yet to choose. It may go well past them.
 _USUAL_ORDER, _USUAL_DELAY_STATES, _LEEWAY = 6, 8, 3
 
@@ -30,8 +33,9 @@ def _seconds(variables: int, blocks: list[int]) -> float:
 def _delay_states(time: Timebase, delay: float | None, bands: Bands) -> int:
     if delay is None:
         return _USUAL_DELAY_STATES
-    fitted = sum(int((high - low) * delay * time.period) + 8 for low, high in bands) if delay else 0
-    return min(int(delay), fitted) if time.discrete else fitted
+    if delay == 0 or (time.discrete and delay <= _PLAIN_STATES):
+        return int(delay)
+    return sum(int((high - low) * delay * time.period) + 10 for low, high in bands)
 
 
 @dataclass(frozen=True)
@@ -107,6 +111,11 @@ def check_workload(
     delay: float | None = 0,
 ) -> None:
     """Refuse at once what would run for many minutes. `groups` counts the faults of each requirement."""
+    if sum(count**2 for count in groups) > MAX_JOINT_FAULTS**2:
+        raise ValueError(
+            f"a design for {sum(groups)} faults would run for many minutes: the limit is {MAX_JOINT_FAULTS} "
+            f"seen jointly, or {MAX_JOINT_FAULTS**2} with sensitivity='each'; design for fewer faults at a time"
+        )
     if settings.method not in _LIMITS:
         return
     system = model._system

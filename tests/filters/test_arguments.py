@@ -96,6 +96,11 @@ def test_what_continuous_time_cannot_serve():
             fde.FaultDetectionFilter(model, **keywords)
 
 
+def test_too_many_joint_faults_are_refused():
+    with pytest.raises(ValueError, match="limit is 12"):
+        fde.FaultDetectionFilter(ct.ss([], [], [], np.eye(13), 1), (0, 1), faults=range(13))
+
+
 def test_a_plant_past_the_limit_on_size_is_refused():
     plant = ct.ss(-np.eye(1201), np.ones((1201, 1)), np.ones((1, 1201)), 0)
     with pytest.raises(ValueError, match=r"limit is 1200.*balanced_reduction"):
