@@ -122,7 +122,8 @@ def band_model(
     )
     first = np.linalg.qr(u.T)[0].T
     sizes = np.linalg.norm(x, axis=1, keepdims=True)
-    x = x / nonzero(np.maximum(sizes, 1e-8 * sizes.max(initial=0.0)))
+    # A state that the inputs hardly drive is mostly rounding, and must stay faint.
+    x = x / nonzero(np.maximum(sizes, 1e-3 * sizes.max(initial=0.0)))
     for _ in range(2):
         x = x - x @ first.T @ first
     _, s, rest = np.linalg.svd(x, full_matrices=False)

@@ -48,14 +48,19 @@ def _models(
 ) -> Iterator[BandModel]:
     """Yield the model of each band of a requirement."""
     requirement, I = goal.requirements[index], np.eye(response.shape[2])
-    states = _states(family.channel(requirement.columns), omega)
-    if isinstance(goal, Estimation) and index == 0:
-        delay = _states(delay_system(family.time, goal.delay, requirement.bands), omega)
-        states = np.concatenate([states, np.kron(delay, I)], axis=1)
     inputs = np.broadcast_to(I, (len(omega), *I.shape)) if inputs is None else inputs
+    # Ψ has a copy of the basis on each output of the source. These fewer states, of the basis on each input and
+    # of the source after it, span the same functions.
+    basis = family.basis(omega)[:, :, None]
+    source = _states(family.structure.source.columns(requirement.columns), omega)
+    parts = [np.kron(basis[:, family.basis.direct :], I), basis[:, -1:] * source]
+    if isinstance(goal, Estimation) and index == 0:
+        parts.append(np.kron(_states(delay_system(family.time, goal.delay, requirement.bands), omega), I))
     for band in requirement.bands:
         own = inside(omega, (band,))
-        yield band_model(family.time, band, omega[own], inputs[own], (states @ inputs)[own], response[own])
+        states = [part[own] @ inputs[own] for part in parts]
+        joint = np.concatenate([x / (np.linalg.norm(x) or 1.0) for x in states], axis=1)
+        yield band_model(family.time, band, omega[own], inputs[own], joint, response[own])
 
 
 def _semidefinite(basis: Array, start: int) -> list[Cone]:

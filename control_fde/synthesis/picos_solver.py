@@ -72,8 +72,8 @@ def _coefficients(cone: Cone, variables: int) -> Array:
     """Return the derivative of each real block by the variables, as (blocks, entries, variables)."""
     count, dtype = len(cone.constant), cone.constant.dtype
     if not isinstance(cone, Blocks):
-        terms = np.array([cone.apply(unit) for unit in np.eye(variables)], dtype=dtype)
-        return _real_blocks(terms).reshape(variables, count, -1).transpose(1, 2, 0)
+        slopes = np.array([cone.apply(unit) for unit in np.eye(variables)], dtype=dtype)
+        return _real_blocks(slopes).reshape(variables, count, -1).transpose(1, 2, 0)
     terms, weights = len(cone.basis), cone.jacobian
     if weights is None:
         weights = np.eye(count * terms, variables, cone.start).reshape(count, terms, variables)
