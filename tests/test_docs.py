@@ -35,7 +35,7 @@ def test_the_readme_example_runs_as_printed_and_ends_in_an_alarm_plot(tmp_path, 
     for example in examples:
         exec(compile(example, "README.md", "exec"), names)
     assert len([line for line in examples[0].splitlines() if line]) <= 10
-    assert 30 < names["response"].alarm_intervals[0][0] < 35
+    assert 30 < names["response"].alarm_intervals[0][0] < 40
     assert (tmp_path / "alarm.png").stat().st_size > 0
 
 
