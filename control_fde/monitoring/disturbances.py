@@ -1,5 +1,6 @@
 """What disturbances that are attenuated, not decoupled, can add to a filter's output."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import control as ct
 import numpy as np
 
 from ..analysis.norms import hinf_norm
+from ..errors import DesignWarning
 from ..model.arguments import number
 from ..model.arrays import real_columns
 from ..model.bands import describe, inside, spread
@@ -41,14 +43,23 @@ class Disturbances:
         """Whether there are attenuated disturbances whose size was not given."""
         return len(self.sizes) < len(self.bands)
 
-    def require_sizes(self, otherwise: str = "") -> None:
+    def _missing(self) -> str:
+        return (
+            f"the filter attenuates {', '.join(map(repr, self.bands))} without decoupling, so a guarantee depends "
+            f"on the size; pass disturbance_size={{{next(iter(self.bands))!r}: ...}} to the monitor, the sum of the "
+            "amplitudes of its sinusoids"
+        )
+
+    def require_sizes(self) -> None:
         """Refuse to go on without the sizes."""
         if self.unknown:
-            raise ValueError(
-                f"the filter attenuates {', '.join(map(repr, self.bands))} without decoupling, so a "
-                f"guarantee depends on the size; pass disturbance_size={{{next(iter(self.bands))!r}: ...}}, "
-                f"the sum of the amplitudes of its sinusoids{otherwise}"
-            )
+            raise ValueError(self._missing())
+
+    def assume_unit_sizes(self) -> None:
+        """Where the sizes were not given, take the size 1 that the design weighed against the noise, and say so."""
+        if self.unknown:
+            warnings.warn(f"{self._missing()}. It is taken to be 1", DesignWarning, stacklevel=5)
+            self.sizes = dict.fromkeys(self.bands, 1.0)
 
     def allowance(self, weight: np.ndarray, noise_rms: float) -> float:
         """Bound the norm of `weight` times the output that they cause, but for the transient of `start`."""

@@ -93,7 +93,7 @@ def _require_sizes(detector: Any, rule: AlarmRule) -> None:
             "the model declares no noise, so no probability of detection can be guaranteed; give the model "
             "sensor_noise or noise"
         )
-    rule.disturbances.require_sizes(", to the monitor")
+    rule.disturbances.require_sizes()
 
 
 def _weighted(detector: Any, rule: AlarmRule) -> ct.StateSpace:

@@ -51,6 +51,7 @@ class Monitor:
     disturbance_size : float or dict, optional
         For a detector with `disturbance_bands`: the largest sum of the amplitudes of the sinusoids that
         make up a disturbance, one for all or by label. The threshold rises by what they can add.
+        Without it, the size is taken to be 1, with a warning.
     calibration : tuple, mapping, DataFrame or TimeResponseData, optional
         A fault-free record, as ``(y, u)`` or with labels. The whitening and the threshold then come from
         it and not from the model's noise.

@@ -66,7 +66,7 @@ def make_rule(
                 "sensor_noise or noise, or calibrate the threshold from a fault-free record with "
                 "monitor(calibration=(y, u))"
             )
-        disturbances.require_sizes(", or calibrate the threshold with calibration=(y, u)")
+        disturbances.assume_unit_sizes()
 
     noise = Noise.of(detector.noise_response)
     # Whitening by the noise alone would magnify a direction that is quiet but for a disturbance. The
