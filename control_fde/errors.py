@@ -34,7 +34,7 @@ class SolverError(DesignError):
 
 
 class DesignWarning(UserWarning):
-    """The returned filter is valid, but falls short of the default aim.
+    """The result is valid, but falls short of the default aim or rests on an assumption.
 
     Examples
     --------

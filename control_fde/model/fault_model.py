@@ -1,6 +1,7 @@
 """A plant together with the role of each input."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +20,7 @@ from .timebase import Discrete, timebase
 MAX_STATES = 1200
 
 ROLES = ("controls", "disturbances", "faults", "noise")
-KEYWORDS = (*ROLES, "actuator_faults", "sensor_faults", "sensor_noise", "E")
+KEYWORDS = (*ROLES, "actuator_faults", "sensor_faults", "sensor_noise", "E", "fault_sizes")
 
 
 def signal_labels(system: ct.InputOutputSystem, what: str) -> tuple[list[str], list[str]]:
@@ -66,6 +67,17 @@ def _deviations(sensor_noise: ArrayLike, outputs: list[str]) -> Array:
     return np.broadcast_to(values, len(outputs)).astype(float)
 
 
+def _sized(faults: list[tuple[str, int, float]], sizes: Any) -> list[tuple[str, int, float]]:
+    labels = [label for label, _, _ in faults]
+    if sizes is None:
+        return faults
+    if not isinstance(sizes, Mapping):
+        raise TypeError(f"fault_sizes must map labels to sizes, as in {{{labels[0]!r}: 0.5}}, not {sizes!r}")
+    for label in set(sizes) - set(labels):
+        raise ValueError(f"fault_sizes names {label!r}, which is no fault; the faults are {labels}")
+    return [(label, i, positive(sizes.get(label, 1), f"fault_sizes[{label!r}]")) for label, i, _ in faults]
+
+
 class FaultModel:
     """A linear plant whose inputs are controls, disturbances, faults and noise.
 
@@ -92,6 +104,10 @@ class FaultModel:
         The new inputs are labelled ``noise_<output>``.
     E : array_like, optional
         Makes the plant the descriptor system ``E qx = Ax + Bw``. It may be singular.
+    fault_sizes : dict, optional
+        The size that matters of some faults, by label. A design weighs one unit of each fault alike, so give
+        these where the faults have different units. The model's fault inputs, and their estimates, then count
+        in multiples of these sizes.
 
     Attributes
     ----------
@@ -126,6 +142,7 @@ class FaultModel:
         sensor_faults: Signals = (),
         sensor_noise: ArrayLike | None = None,
         E: ArrayLike | None = None,
+        fault_sizes: Mapping[str, float] | None = None,
     ) -> None:
         system = realize(plant, "the plant")
         inputs, outputs = signal_labels(plant, "the plant")
@@ -151,6 +168,7 @@ class FaultModel:
         columns["noise"] += [(f"noise_{outputs[i]}", len(inputs) + i, deviations[i]) for i in noisy]
         if not columns["faults"]:
             raise ValueError("the model has no fault; name one in faults, actuator_faults or sensor_faults")
+        columns["faults"] = _sized(columns["faults"], fault_sizes)
         if not outputs:
             raise ValueError("the plant has no output; add its sensors")
         labels, sources, gains = zip(*(column for role in ROLES for column in columns[role]), strict=True)

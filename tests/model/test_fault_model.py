@@ -32,6 +32,14 @@ def test_inputs_are_ordered_by_role(plant):
     assert_allclose(model.plant(2j), np.column_stack([G[:, [1, 3, 2, 1]], [0, 1], G[:, 0], [0.5, 0]]))
 
 
+def test_faults_count_in_their_sizes(plant):
+    plain, sized = (
+        fde.FaultModel(plant, faults="f", sensor_faults="a", fault_sizes=sizes)
+        for sizes in (None, {"fault_a": 0.5})
+    )
+    assert_allclose(sized.plant(1j), plain.plant(1j) * [1, 1, 1, 1, 0.5])
+
+
 def test_a_base_name_stands_for_its_vector():
     plant = ct.ss([[-1]], [[1, 2, 3]], [[1]], 0, inputs=["u", "f[0]", "f[1]"])
     assert fde.FaultModel(plant, faults="f").faults == ("f[0]", "f[1]")
@@ -99,6 +107,8 @@ def test_model_survives_pickle_and_is_independent_of_its_plant(plant):
         ({"faults": "f", "sensor_noise": [1, 2, 3]}, ValueError, "one for each"),
         ({"faults": "f", "sensor_noise": -1}, ValueError, "not negative"),
         ({"faults": "f", "sensor_noise": np.nan}, ValueError, "finite"),
+        ({"faults": "f", "fault_sizes": {"g": 1}}, ValueError, r"no fault; the faults are \['f'\]"),
+        ({"faults": "f", "fault_sizes": {"f": 0}}, ValueError, "positive"),
         ({"faults": "f", "E": np.eye(3)}, ValueError, "shape of A"),
         (
             {"faults": "f", "E": [[1, np.inf], [0, 1]]},

@@ -22,10 +22,18 @@ def sea(rng, size, k):
     return omega, phasors[:, None] * np.exp(0.1j * omega[:, None] * k)
 
 
-@pytest.mark.parametrize("size", [None, -1, {"wind": 1}])
-def test_the_size_must_be_given(attenuating, size):
+@pytest.mark.parametrize("size", [-1, {"wind": 1}])
+def test_a_bad_size_is_refused(attenuating, size):
     with pytest.raises(ValueError, match="disturbance_size"):
         attenuating.monitor(disturbance_size=size)
+
+
+def test_a_missing_size_is_taken_to_be_one_with_a_warning(attenuating):
+    with pytest.warns(fde.DesignWarning, match="disturbance_size") as caught:
+        monitor = attenuating.monitor()
+    assert caught[0].filename == __file__
+    assert monitor.threshold == attenuating.monitor(disturbance_size=1).threshold
+    assert "add up to at most 1" in monitor.guarantee
 
 
 def test_the_threshold_rises_by_the_peak_gain_times_the_size(attenuating, ship):
