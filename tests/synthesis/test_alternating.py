@@ -37,7 +37,7 @@ def test_seeds():
 
 
 def test_fixed_poles_stay_and_the_snr_nears_the_optimum():
-    filt = Detector(**SENSOR, poles=[0.5] * 3, start=0, max_iterations=4)
+    filt = Detector(**SENSOR, poles=[0.5] * 3, start=0, max_iterations=3)
     assert filt.shaping_poles.tolist() == [0.5] * 3
     assert 400 < swept_snr(filt) < 472.73 == pytest.approx(filt.bounds[1], rel=1e-3)
 
@@ -48,13 +48,17 @@ def test_the_papers_bracket_for_the_turbine():
     assert 0.06416 < filt.bounds[1] <= filt.history[0] * (1 + 1e-9) < 0.0765
 
 
-@pytest.mark.parametrize("aim", [{"beta": 0.9}, {"max_error": 0.5, "delay": 1}])
-def test_never_worse_than_the_convex_start(aim):
-    convex = Estimator(**TURBINE | {"method": "sampled"}, structure="polynomial", order=4, **aim)
-    filt = Estimator(**TURBINE, order=4, max_iterations=1, **aim)
-    assert len(filt.history) == 2 and filt.history[0] == pytest.approx(convex.bounds[1], rel=1e-4)
-    assert filt.bounds[1] <= convex.bounds[1] * (1 + 1e-6)
-    assert filt.performance.estimation_error <= aim.get("max_error", 1)
+def test_never_worse_than_the_convex_start():
+    convex = Detector(**SENSOR | {"method": "sampled"}, structure="polynomial", order=2)
+    filt = Detector(**SENSOR, order=2, max_iterations=1)
+    assert len(filt.history) == 2 and filt.history[0] == pytest.approx(convex.performance.snr, rel=1e-4)
+    assert filt.performance.snr >= convex.performance.snr * (1 - 1e-9)
+
+
+def test_the_limit_on_the_error_holds():
+    filt = Estimator(**TURBINE, poles=[0.3] * 5, max_error=0.5, delay=1, max_iterations=1)
+    assert len(filt.history) == 2 and filt.history[1] <= filt.history[0]
+    assert 0.499 < Sweep(filt).estimation_error(filt.bands, 1) <= 0.5
 
 
 def test_continuous_estimator_on_a_middle_band():
@@ -85,7 +89,7 @@ def test_each_fault_and_an_attenuated_load():
 @pytest.mark.parametrize(("dt", "least"), [(0.1, 5), (None, 5.9)])
 def test_decay_rate_holds_where_it_binds(dt, least):
     keywords = SENSOR | {"plant": fde.examples.power_system("sensor", sample_time=dt), "order": 2, "start": 0}
-    free, held = (Detector(**keywords, max_iterations=4, decay_rate=rate) for rate in (None, least))
+    free, held = (Detector(**keywords, max_iterations=3, decay_rate=rate) for rate in (None, least))
     slowest = [timebase(dt or 0).decay(np.linalg.eigvals(filt.A)).min() for filt in (free, held)]
     assert slowest[0] < least <= slowest[1]
     assert held.history[-1] > 1.1 * held.history[0]

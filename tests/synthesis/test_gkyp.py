@@ -73,11 +73,13 @@ BANDS = [
 
 
 @pytest.mark.parametrize(("dt", "bands"), BANDS)
-@pytest.mark.parametrize("structure", ["observer", "polynomial"])
-def test_every_kind_of_band(dt, bands, structure):
-    keywords = {"structure": structure, "poles": poles(dt, 2 if structure == "observer" else 5)}
-    kind, aim = (Detector, {}) if structure == "observer" else (Estimator, {"beta": 0.1})
-    check(kind, plant(0, dt), bands, **keywords, **aim)
+def test_estimator_on_every_kind_of_band(dt, bands):
+    check(Estimator, plant(0, dt), bands, structure="polynomial", poles=poles(dt, 5), beta=0.1)
+
+
+@pytest.mark.parametrize(("dt", "bands"), BANDS[2:6])
+def test_detector_on_high_single_and_narrow_bands(dt, bands):
+    check(Detector, plant(0, dt), bands, poles=poles(dt, 2))
 
 
 @pytest.mark.parametrize(

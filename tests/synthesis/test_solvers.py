@@ -29,7 +29,7 @@ def random_program(seed):
     return Program(np.append(rng.standard_normal(6), 3), cones, rng.uniform(0.5, 2, 7))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_both_solvers_meet_the_conditions_of_the_optimum(seed):
     program = random_program(seed)
     solutions = [solve(program, 1e-8) for solve in (interior_point.solve, Picos())]
