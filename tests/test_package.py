@@ -4,8 +4,10 @@ import sys
 
 import pytest
 from numpydoc.docscrape import NumpyDocString
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import control_fde as fde
+from control_fde.threads import one_thread
 
 STATE = """
 import warnings, logging, numpy, matplotlib, control, scipy.signal, scipy.optimize, scipy.stats
@@ -21,6 +23,16 @@ assert state() == before
 def test_importing_changes_no_global_state_and_prints_nothing():
     done = subprocess.run([sys.executable, "-c", STATE], capture_output=True, text=True, check=False)
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
+
+
+def test_a_design_gives_the_threads_back_even_when_it_fails():
+    with threadpool_limits(2, user_api="blas"):
+        before = threadpool_info()
+        with pytest.raises(fde.InfeasibleDesignError):
+            fde.FaultDetectionFilter(fde.examples.turbine(), (0, 2), structure="polynomial", order=1)
+        assert threadpool_info() == before
+        with one_thread():
+            assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {1}
 
 
 def public_callables():

@@ -16,6 +16,7 @@ from ..model.system import System
 from ..model.timebase import Timebase
 from ..structure.noise import Noise, design_noise
 from ..structure.reduction import Equations, reduce
+from ..threads import one_thread
 from .channels import leakage, measured_signals, series
 from .delay import estimation_error
 from .norms import extreme_gain
@@ -225,6 +226,7 @@ def _seen_faults(filt: Any, model: FaultModel) -> tuple[str, ...]:
     return seen
 
 
+@one_thread()
 def evaluate(
     filt: Any,
     model: FaultModel,

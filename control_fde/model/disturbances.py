@@ -12,7 +12,7 @@ from .fault_model import FaultModel
 
 
 def read_disturbance_bands(given: Any, model: FaultModel, units: str) -> dict[str, Bands]:
-    """Check `disturbance_bands`, and return it by label and in rad/s. An index counts the model's inputs."""
+    """Check `disturbance_bands`, and return it by label and in rad/s. An index counts the plant's inputs."""
     if given is None:
         return {}
     if not isinstance(given, Mapping):
@@ -21,8 +21,8 @@ def read_disturbance_bands(given: Any, model: FaultModel, units: str) -> dict[st
         )
     checked: dict[str, Bands] = {}
     for key, bands in given.items():
-        for index in indices(key, model._inputs, "disturbance_bands", "input"):
-            label = model._inputs[index]
+        for index in indices(key, model._plant_inputs, "disturbance_bands", "input"):
+            label = model._plant_inputs[index]
             if label not in model.disturbances or label in checked:
                 raise ValueError(
                     f"disturbance_bands names {label!r}, which is no disturbance or is named twice; "

@@ -183,7 +183,7 @@ class FaultModel:
         for role in ROLES:
             setattr(self, role, tuple(label for label, _, _ in columns[role]))
         self.outputs = tuple(outputs)
-        self._name = plant.name
+        self._name, self._plant_inputs = plant.name, inputs
         self._states = plant.state_labels if isinstance(plant, ct.StateSpace) and E is None else []
 
     @property
@@ -258,6 +258,7 @@ class FaultModel:
             "matrices": system.matrices,
             "derivatives": system.derivatives,
             "name": self._name,
+            "plant_inputs": self._plant_inputs,
             "states": self._states,
         }
 
@@ -266,7 +267,7 @@ class FaultModel:
             setattr(self, name, state[name])
         A, B, C, D = state["matrices"]
         self._system = System(A, B, C, D, timebase(state["dt"]), state["derivatives"])
-        self._name, self._states = state["name"], state["states"]
+        self._name, self._states, self._plant_inputs = state["name"], state["states"], state["plant_inputs"]
 
     def __repr__(self) -> str:
         roles = "".join(

@@ -10,6 +10,7 @@ from ..analysis.performance import typical_frequency
 from ..model.bands import Bands, describe, read_bands
 from ..model.fault_model import as_model, check_size
 from ..model.minimal import controllable_part
+from ..threads import one_thread
 from .diagnosability import Diagnosis, default_rate, least_degree
 from .noise import design_noise
 from .observer import any_observer
@@ -76,6 +77,7 @@ class Analysis:
         return "\n".join([*(f"{name:<{width}}{value}" for name, value in rows), *reasons, *self.notes])
 
 
+@one_thread()
 def analyze(model: Any, bands: Any = None, *, units: str = "rad/s", **roles: Any) -> Analysis:
     """Find which faults can be seen, why the others cannot, the least order and the ceiling of the SNR.
 

@@ -108,18 +108,6 @@ class Family(ABC):
         """Return the response G of Ψ to some columns, as a (frequencies, size, columns) array."""
         return self.shaped(self.weights, omega, columns)
 
-    def channel(self, columns: list[int]) -> System:
-        """Return Ψ on some columns as a system, which need not be minimal."""
-        source, basis = self.structure.source.columns(columns), self.basis.system
-        if source.nstates == 0:
-            # The source is constant, so the basis can act on the few inputs and not on its many outputs.
-            I = np.eye(len(columns))
-            gain = self.weights @ np.kron(np.eye(self.basis.size), source.D)
-            A, B, C, D = (np.kron(M, I) for M in basis.matrices)
-            return System(A, B, gain @ C, gain @ D, self.time)
-        A, B, C, D = (np.kron(M, np.eye(len(source.C))) for M in basis.matrices)
-        return _after(source, A, B, self.weights @ C, self.weights @ D)
-
     def realize(self, K: Array) -> System:
         """Return the member K on all the columns of the equations. Each output has its own shaping states."""
         basis, source, I = self.basis, self.structure.source, np.eye(len(K))

@@ -12,6 +12,7 @@ from ..errors import DesignError, InfeasibleDesignError
 from ..model.arrays import RANK_TOLERANCE, Array
 from ..model.fault_model import FaultModel
 from ..model.system import System
+from ..threads import one_thread
 from .design import Design, with_bounds
 from .detector import design_detector
 from .progress import progress_bar
@@ -64,6 +65,7 @@ def _default_signatures(model: FaultModel, settings: Settings) -> Array:
     return choose_signatures(_setup(model, settings, np.ones(len(model.faults), dtype=bool)), feasible)
 
 
+@one_thread()
 def design_bank(model: FaultModel, settings: Settings, signatures: Any) -> tuple[Array, list[Design]]:
     """Return the signatures, by default chosen here, and one detector with one residual for each row."""
     given = signatures is not None

@@ -9,6 +9,7 @@ from ..analysis.performance import Performance, measure
 from ..errors import SolverError
 from ..model.arrays import RANK_TOLERANCE, Array
 from ..model.system import System
+from ..threads import one_thread
 from .sampled import Outcome
 from .setup import Setup
 
@@ -87,6 +88,7 @@ def with_bounds(design: Design, low: float, high: float, **figures: float | None
     return replace(design, bounds=(low, high), performance=performance)
 
 
+@one_thread()
 def attempt(design: Callable[[float], Design]) -> Design:
     """Run a design. If rounding defeats it, run it again with the rank decisions made the other way."""
     failures = []

@@ -20,7 +20,7 @@ class Terrain:
     def __init__(self, structure: Structure, columns: list[int], band: Band) -> None:
         self.source, self.band = structure.response(columns).system, band
         self.exponents = self.source.time.exponents(self.source.poles)
-        grid = resolving_grid((band,), self.exponents, 120)
+        grid = resolving_grid((band,), self.exponents, 80)
         self.omega = grid[np.isfinite(grid)]
         self.response = structure.response(columns).keep(self.omega)
 

@@ -83,22 +83,28 @@ class Gram:
 
     def __post_init__(self) -> None:
         self._parts = np.hstack([self.vectors.real, self.vectors.imag])
+        self._signed = self._parts * np.tile(self.signs, 2)
+        # Asking for this much fresh memory at each iteration would take longer than the products.
+        self._work = np.empty((2, len(self.signs), len(self.signs)))
 
     def apply(self, y: Array) -> Array:
         """Return the part that is linear in the variables."""
-        return ((self._parts * np.tile(self.signs * y, 2)) @ self._parts.T)[None]
+        return ((self._signed * np.concatenate([y, y])) @ self._parts.T)[None]
 
     def add_adjoint(self, X: Array, out: Array) -> None:
         """Add the adjoint of `apply` to a vector."""
-        out += self.signs * np.sum(self._parts * (X[0] @ self._parts), axis=0).reshape(2, -1).sum(axis=0)
+        terms = np.einsum("ij,ij->j", self._signed, X[0] @ self._parts)
+        out += terms[: len(out)] + terms[len(out) :]
 
     def add_curvature(self, X: Array, W: Array, out: Array) -> None:
         """Add Re tr(Fᵢ X Fⱼ W) to a matrix."""
-        n = len(self.signs)
-        signed = self._parts * np.tile(self.signs, 2)
-        products = signed.T @ (X[0] @ signed)
-        products *= self._parts.T @ (W[0] @ self._parts)
-        out += products[:n, :n] + products[:n, n:] + products[n:, :n] + products[n:, n:]
+        real, imaginary = slice(len(out)), slice(len(out), None)
+        XS, WP, (left, right) = X[0] @ self._signed, W[0] @ self._parts, self._work
+        for rows, columns in ((real, real), (imaginary, imaginary), (real, imaginary)):
+            np.matmul(self._signed[:, rows].T, XS[:, columns], out=left)
+            left *= np.matmul(self._parts[:, rows].T, WP[:, columns], out=right)
+            out += left
+        out += left.T
 
 
 @dataclass
@@ -112,25 +118,28 @@ class Program:
 
 
 def _hermitian(M: Array) -> Array:
-    return (M + adjoint(M)) / 2
+    return (M + adjoint(M)) * 0.5
 
 
-def _inverse_factor(M: Array) -> Array:
+def _inverse_factors(M: Array) -> Array:
     """Return the inverse of the Cholesky factor of each matrix."""
-    if M.shape[1] == 1:
+    if M.shape[-1] == 1:
         return 1 / np.sqrt(M.real)
-    factor = np.linalg.cholesky(M)
-    return (
-        sl.lapack.dtrtri(factor[0], lower=1)[0][None]
-        if M.dtype == float and len(M) == 1
-        else np.linalg.inv(factor)
-    )
+    factors = np.linalg.cholesky(M)
+    if M.shape[-1] > 24 and M.dtype == float:
+        inverses = [sl.lapack.dtrtri(factor, lower=1)[0] for factor in factors.reshape(-1, *M.shape[-2:])]
+        return np.reshape(inverses, M.shape)
+    return np.linalg.inv(factors)
 
 
-def _reach(factors: list[Array], steps: list[Array]) -> float:
-    """Return how far the matrices with these inverse factors can move along the steps and stay definite."""
-    scaled = (R @ step @ adjoint(R) for R, step in zip(factors, steps, strict=True))
-    return 1 / max(1e-12, *(-(M.real if M.shape[1] == 1 else np.linalg.eigvalsh(M)).min() for M in scaled))
+def _reach(factors: list[Array], steps: list[Array]) -> Array:
+    """Return how far X and S, with these inverse factors, can move along their steps and stay definite."""
+    worst = np.full(2, 1e-12)
+    for R, step in zip(factors, steps, strict=True):
+        M = R @ step @ adjoint(R)
+        values = M.real if M.shape[-1] == 1 else np.linalg.eigvalsh(M)
+        worst = np.maximum(worst, -values.reshape(2, -1).min(axis=1))
+    return 1 / worst
 
 
 def _inner(X: list[Array], S: list[Array]) -> float:
@@ -138,21 +147,23 @@ def _inner(X: list[Array], S: list[Array]) -> float:
 
 
 class _Newton:
-    """The linearised optimality conditions at one iterate."""
+    """The linearised optimality conditions at one iterate. M is room for their matrix."""
 
-    def __init__(self, program: Program, y: Array, X: list[Array], S: list[Array]) -> None:
+    def __init__(self, program: Program, y: Array, X: list[Array], S: list[Array], M: Array) -> None:
         self.cones, self.X = program.cones, X
         self.infeasibility = [
             cone.constant + cone.apply(y) - s for cone, s in zip(self.cones, S, strict=True)
         ]
         self.gradient = program.linear + program.quadratic * y
-        self.X_factors, self.S_factors = [_inverse_factor(x) for x in X], [_inverse_factor(s) for s in S]
-        self.W = [adjoint(R) @ R for R in self.S_factors]
-        M = np.diag(program.quadratic + np.zeros(len(y)))
+        self.factors = [_inverse_factors(np.array(pair)) for pair in zip(X, S, strict=True)]
+        self.W = [adjoint(R) @ R for _, R in self.factors]
+        M.fill(0)
         for cone, x, w in zip(self.cones, X, self.W, strict=True):
             cone.add_curvature(x, w, M)
-        M[np.diag_indices(len(y))] *= 1 + 1e-14
-        self.factor = sl.cho_factor(M, check_finite=False, overwrite_a=True)
+        np.fill_diagonal(M, (M.diagonal() + program.quadratic) * (1 + 1e-14))
+        self.factor, failed = sl.lapack.dpotrf(M.T, lower=1, clean=0, overwrite_a=1)
+        if failed:
+            raise np.linalg.LinAlgError
 
     def step(self, targets: list[Array]) -> tuple[Array, list[Array], list[Array], float, float]:
         """Return the step that aims at X S = targets, and how far X and S can follow it."""
@@ -161,12 +172,13 @@ class _Newton:
             self.cones, self.X, self.W, targets, self.infeasibility, strict=True
         ):
             cone.add_adjoint(_hermitian((target - x @ r) @ w), right)
-        dy = sl.cho_solve(self.factor, right, check_finite=False)
+        dy = sl.lapack.dpotrs(self.factor, right, lower=1)[0]
         dS = [cone.apply(dy) + r for cone, r in zip(self.cones, self.infeasibility, strict=True)]
         dX = [
             _hermitian((t - x @ ds) @ w) - x for t, x, ds, w in zip(targets, self.X, dS, self.W, strict=True)
         ]
-        return dy, dX, dS, _reach(self.X_factors, dX), _reach(self.S_factors, dS)
+        a, b = _reach(self.factors, [np.array(pair) for pair in zip(dX, dS, strict=True)])
+        return dy, dX, dS, a, b
 
 
 def solve(program: Program, accuracy: float) -> tuple[Array, list[Array]]:
@@ -181,7 +193,7 @@ def solve(program: Program, accuracy: float) -> tuple[Array, list[Array]]:
     degree = sum(cone.constant.shape[0] * cone.constant.shape[1] for cone in cones)
     y, X, S = np.zeros(len(program.linear)), [I.copy() for I in identities], [I.copy() for I in identities]
     # The share of the starting infeasibility that is left, in X and in S.
-    left = np.ones(2)
+    left, room = np.ones(2), np.empty((len(y), len(y)))
     for _ in range(60):
         gap = _inner(X, S)
         value = program.offset + (program.linear + program.quadratic * y / 2) @ y
@@ -189,7 +201,7 @@ def solve(program: Program, accuracy: float) -> tuple[Array, list[Array]]:
             break
         try:
             with np.errstate(all="raise", under="ignore"):
-                newton = _Newton(program, y, X, S)
+                newton = _Newton(program, y, X, S, room)
                 _, dX, dS, a, b = newton.step([0 * I for I in identities])
                 a, b = min(a, 1), min(b, 1)
                 ahead = _inner(

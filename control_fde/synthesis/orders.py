@@ -39,7 +39,7 @@ def starting_poles(setup: Setup, search: PoleSearch, order: int, widen: float) -
 def _budget(start: Trial) -> int:
     """Return the number of evaluations for a search: fewer where each one is a large problem."""
     unknowns = sum(slope.shape[0] * slope.shape[2] ** 2 for slope in start.relaxation.slopes)
-    return int(np.clip(5000 / max(unknowns, 1), 15, 60))
+    return int(np.clip(3500 / max(unknowns, 1), 15, 60))
 
 
 def _search_order(

@@ -18,10 +18,17 @@ from ..structure.family import Family, Structure
 from . import interior_point
 from .goal import Assessment, Goal, Points, Relaxation, joined
 
-_ACCURACY = 3e-4
+_ACCURACY = 5e-4
 _STEP = 1e-5
 # How far the logarithm of a frequency or a damping may move from its start.
 _RANGE = (-7.0, 4.0)
+
+
+def _in_pairs(poles: Array) -> list[Array]:
+    """Group the real poles in pairs too, with the fastest one last if it is left over."""
+    real = np.sort(poles[poles.imag == 0])
+    odd = len(real) % 2
+    return [*sections_of(poles[poles.imag != 0]), *real[odd:].reshape(-1, 2), *real[:odd].reshape(-1, 1)]
 
 
 class _Chart:
@@ -31,14 +38,11 @@ class _Chart:
     logarithms of ω and ζ, so a pair can turn from complex to real.
     """
 
-    def __init__(self, time: Timebase, poles: Array, rate: float) -> None:
+    def __init__(self, time: Timebase, sections: list[Array], rate: float) -> None:
         self.time, self.rate = time, rate * (1 + 1e-6)
-        roots = time.to_half_plane(poles, self.rate)
-        real = np.sort(roots[roots.imag == 0].real)
-        single = real[: len(real) % 2]
-        pairs = [(root, root.conjugate()) for root in roots if root.imag > 0] + list(
-            real[len(single) :].reshape(-1, 2)
-        )
+        roots = [time.to_half_plane(section, self.rate) for section in sections]
+        pairs = [section for section in roots if len(section) == 2]
+        single = np.array([section[0].real for section in roots if len(section) == 1])
         centre, units = [], []
         for a, b in pairs:
             omega = np.sqrt((a * b).real)
@@ -112,7 +116,8 @@ class PoleSearch:
         """
         trials: list[Trial] = []
         for poles in candidates:
-            trial = self._try(self.family(poles), None, trials[0].cost if trials else rival)
+            family = self.structure.family(Basis(self.structure.source.time, _in_pairs(poles), self.direct))
+            trial = self._try(family, None, trials[0].cost if trials else rival)
             if trial is not None and np.isfinite(trial.cost):
                 trials = sorted([*trials, trial], key=lambda trial: trial.cost)
         return trials
@@ -149,18 +154,18 @@ class PoleSearch:
 
         The cost has kinks, so a step that fails still teaches the curvature.
         """
-        chart = _Chart(start.family.time, start.family.basis.poles, self.rate)
+        chart = _Chart(start.family.time, start.family.basis.sections, self.rate)
         x, radius, patience = 0 * chart.centre, 1.0, 4 + len(chart.centre) // 2
-        best = self._try(self._moved(chart, x), start.seen.peaks, np.inf) if len(x) else None
-        if best is None:
+        if len(x) == 0:
             return start
+        best = start
         gradient = self._gradient(chart, x, best)
         H, history = np.eye(len(x)) / max(np.abs(gradient).max(), 1e-3), [self._merit(best)]
         while len(history) < budget and radius > 0.01 and best.cost > self.goal.negligible:
             step = -H @ gradient
             step *= min(1, radius / max(np.abs(step).max(), 1e-300))
             step = np.clip(x + step, *(np.array(_RANGE)[:, None] / chart.units)) - x
-            if -gradient @ step < _ACCURACY / 3:
+            if -gradient @ step < _ACCURACY / 5:
                 break
             trial = self._try(self._moved(chart, x + step), best.seen.peaks, best.cost)
             if trial is not None:
@@ -171,10 +176,15 @@ class PoleSearch:
             else:
                 radius = 0.5 * np.abs(step).max()
             history.append(self._merit(best))
+            if best.cost <= target:
+                # What is left to gain is a bonus, worth a quarter of the budget.
+                budget, target = min(budget, len(history) + budget // 4), 0.0
             gained = history[-patience - 1] - history[-1] if len(history) > patience else np.inf
-            if gained < 3 * _ACCURACY or (target and np.log(best.cost / target) > 4 * gained):
+            lately = history[-5] - history[-1] if len(history) > 4 else np.inf
+            short = np.log(best.cost / target) if target else 0.0
+            if gained < 2 * _ACCURACY or short > min(4 * gained, max(6 * lately, 0.1)):
                 break
-        return best if best.cost < start.cost else start
+        return best
 
 
 def _bfgs(H: Array, step: Array, change: Array) -> Array:

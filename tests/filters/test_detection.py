@@ -95,6 +95,12 @@ def test_one_sensor_separates_a_fault_from_a_disturbance_by_their_bands(dt):
         assert max(discrepancies(filt)[0].values()) < 1e-5
 
 
+def test_an_index_in_disturbance_bands_counts_the_inputs_as_the_roles_do():
+    keywords = {"faults": 0, "disturbances": 1, "disturbance_bands": {1: (0, 1)}, "poles": [-4, -4]}
+    detector = fde.FaultDetectionFilter(ct.ss(-1, [[1, 1]], 1, 0), (3, 5), **keywords)
+    assert detector.disturbance_bands == {"u[1]": ((0, 1),)}
+
+
 def test_an_order_that_is_too_low_is_refused_with_the_least_that_works():
     model = fde.examples.turbine()
     with pytest.raises(fde.InfeasibleDesignError, match="least order that works is 4"):
