@@ -143,8 +143,8 @@ class Setup:
             for omega in frequencies
         ]
         self.notes.append(
-            f"At a single frequency a slower filter is always better, so the {order} shaping pole(s) were not optimised "
-            f"and decay at {min(rates):.3g} 1/s; set decay_rate to change that."
+            f"At a single frequency a slower filter is always better, so the {order} shaping pole(s) were not "
+            f"optimised and decay at {min(rates):.3g} 1/s; set decay_rate to change that."
         )
         return resonant_poles(self.time, frequencies, rates, order)
 
