@@ -97,8 +97,10 @@ class Sweep:
         nodes, weights = np.polynomial.legendre.leggauss(5)
         half = np.diff(edges)[:, None] / 2
         omega = (edges[:-1, None] + half * (1 + nodes)).ravel()
-        # Far below the slowest pole the power is flat, and the product only rounding times an integrator.
-        power = np.sum(np.abs(self.channel(np.maximum(omega, bottom), self.model.noise)) ** 2, axis=(1, 2))
+        # Far below the filter's poles the power is flat, and beside an integrator the product is only rounding.
+        integrating = np.any(sizes < bottom / 100)
+        channel = self.channel(np.maximum(omega, bottom * integrating), self.model.noise)
+        power = np.sum(np.abs(channel) ** 2, axis=(1, 2))
         return np.sqrt(power @ (half * weights).ravel() * (self.period or 1) / np.pi)
 
     def leakage(self, bands):

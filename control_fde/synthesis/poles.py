@@ -55,10 +55,11 @@ class _Chart:
 
     def sections(self, x: Array) -> list[Array]:
         values = np.exp(self.centre + self.units * x)
-        roots = [np.array([-omega + 0j]) for omega in values[len(values) // 2 * 2 :]]
+        roots = []
         for omega, zeta in values[: len(values) // 2 * 2].reshape(-1, 2):
             far = -omega * (zeta + np.sqrt(complex(zeta**2 - 1)))
             roots.append(np.array([far, far.conjugate() if far.imag else omega**2 / far]))
+        roots += [np.array([-omega + 0j]) for omega in values[len(values) // 2 * 2 :]]
         return [self.time.from_half_plane(section, self.rate) for section in roots]
 
 

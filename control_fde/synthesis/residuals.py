@@ -117,6 +117,10 @@ def limit_residuals(
 ) -> Outcome:
     """Return the outcome with exactly `rows` residuals. Without `refine`, its frequencies stay as they are."""
     family, best = outcome.family, outcome.best
+    if len(best.K) > rows and np.sum(best.K[rows:] ** 2) < tol / 100 * np.sum(best.K**2):
+        # The other rows may be no more than what the solver left over.
+        cut = goal.assess(family, best.K[:rows])
+        best = cut if cut.cost * (1 - tol / 2) <= outcome.bound else best
     if len(best.K) > rows:
         quickest = goal.relax(family, outcome.points, solve, tol / 100, _TILT).K
         dense = joined(outcome.points, goal.first_points(family, density=6)) if refine else outcome.points
