@@ -109,6 +109,7 @@ class Detection(Goal):
 
     pole_gain = 3.0
     worthwhile = 1.15
+    optimism = 1.03
 
     def shortfall(self, response: Array, omega: Array) -> Array:
         """Return minus the least gain."""

@@ -98,7 +98,9 @@ class Estimation(Goal):
         if self.beta is not None or assessment.cost < 1.01 * cost:
             return assessment.cost / cost - 1
         spent = self.cost(float(np.sum(assessment.K**2)), 0.0, assessment.disturbance)
-        return assessment.shortfall / (self.max_error + max(cost - spent, 0) / self.weights.excess) - 1
+        reached = self.max_error + max(cost - spent, 0) / self.weights.excess
+        # As a rule, one per cent less error costs a few per cent more noise.
+        return 3 * (assessment.shortfall / reached - 1)
 
     def target(self, omega: Array) -> Array:
         """Return the wanted fault response."""

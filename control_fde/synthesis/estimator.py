@@ -35,6 +35,14 @@ def _design(setup: Setup, aim: Aim) -> Design:
         goal = replace(aim, max_error=min(1.1 * error, (1 + error) / 2)).goal(setup, goal.delay)
         outcome, method = optimise(goal, family, settings, rows)
     design = measured(setup, outcome, method, goal.delay)
+    excess = (design.performance.estimation_error or 0.0) - goal.max_error
+    if aim.beta is None and outcome.best.shortfall <= goal.max_error and excess > 0:
+        # The measurement found a peak between the method's frequencies. The limit is a promise, so aim lower.
+        stricter = replace(aim, max_error=max(goal.max_error - 2 * excess, goal.max_error / 2)).goal(
+            setup, goal.delay
+        )
+        retry, method = optimise(stricter, family, settings, rows, outcome.best.peaks)
+        design = measured(setup, retry, method, goal.delay)
     figures = design.performance
     error = figures.estimation_error or 0.0
     variance = figures.noise_gain**2 if aim.beta != 0 else 0.0

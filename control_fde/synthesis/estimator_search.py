@@ -139,7 +139,7 @@ def search_estimator(
     if poles is not None:
         return aim.goal(setup, delay), setup.search(aim.goal(setup, delay), tick).family(poles), None
 
-    results = [(delay, _from_bands(setup, aim, delay, tick))] if cost < 3 * target else []
+    results = [(delay, _from_bands(setup, aim, delay, tick))] if cost < 1000 * target else []
     hopeless = 0.9 if aim.beta is not None else 3 * (aim.max_error or DEFAULT_ERROR)
     stuck = not results or results[0][1].seen.shortfall > hopeless
     if stuck or (aim.delay is None and results[0][1].cost > target):

@@ -59,6 +59,8 @@ class Goal(ABC):
     pole_gain = np.inf
     #: The cut in the cost that is worth four more poles, where the target is out of reach.
     worthwhile = 3.0
+    #: The most by which a search's estimate of a cost is known to fall short.
+    optimism = 2.0
 
     def __init__(self, faults: Sequence[Requirement], disturbances: Sequence[Requirement]) -> None:
         self.faults, self.disturbances = list(faults), list(disturbances)
@@ -121,7 +123,9 @@ class Goal(ABC):
             grid = np.concatenate([band.omega for band in self.terrain(family.structure)[index]])
             if rounds:
                 turns = int(2 * self.lag * (grid[-1] - grid[0])) * (index < len(self.faults))
-                grid = np.union1d(grid, resolving_grid(requirement.bands, shaping, 41 + turns))
+                grid = np.union1d(
+                    grid, resolving_grid(requirement.bands, shaping, 41 + 2 * rounds * len(shaping) + turns)
+                )
             omega, values = local_peaks(
                 curve, grid, requirement.bands, rounds, most=2 * family.basis.size + 8
             )

@@ -73,6 +73,8 @@ def choose_order(
         trial = _search_order(setup, search, order, widen, trials[-1] if trials else None, target)
         if trial is None:
             continue
+        if trial.cost <= target < search.goal.optimism * trial.cost:
+            trial = search.confirmed(trial)
         if trial.cost <= target:
             return trial
         trials.append(trial)

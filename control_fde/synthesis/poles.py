@@ -6,7 +6,7 @@ the filter's coefficients held still. The search counts evaluations and never ti
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..structure.basis import Basis, sections_of
 from ..structure.family import Family, Structure
 from . import interior_point
 from .goal import Assessment, Goal, Points, Relaxation, joined
+from .sampled import exchange
 
 _ACCURACY = 5e-4
 _STEP = 1e-5
@@ -122,6 +123,13 @@ class PoleSearch:
             if trial is not None and np.isfinite(trial.cost):
                 trials = sorted([*trials, trial], key=lambda trial: trial.cost)
         return trials
+
+    def confirmed(self, trial: Trial) -> Trial:
+        """Return a trial with its estimated cost replaced by the bound of an exchange, if that is higher."""
+        with suppress(SolverError, np.linalg.LinAlgError):
+            outcome = exchange(self.goal, trial.family, interior_point.solve, 0.005, trial.seen.peaks)
+            return replace(trial, cost=max(trial.cost, outcome.bound))
+        return trial
 
     def _lethargy(self, family: Family) -> float:
         return 0.01 * float(np.sum(self.sluggish / family.time.decay(family.basis.poles)))
