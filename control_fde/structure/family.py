@@ -96,6 +96,11 @@ class Family(ABC):
         rows = self._energy_rows()
         return rows * np.repeat(np.linspace(0, 1, self.basis.size), rows.shape[1] // self.basis.size) @ rows.T
 
+    def random_member(self, seed: int, rows: int) -> Array:
+        """Return a normally distributed K. The filter does not depend on which W the linear algebra picked."""
+        noise = self._energy_rows()
+        return np.random.default_rng(seed).standard_normal((rows, noise.shape[1])) @ noise.T
+
     def shaped(self, coefficients: Array, omega: Array, columns: list[int]) -> Array:
         """Return the response to some columns of the filter with these coefficients."""
         source = self.structure.response(columns)(omega)

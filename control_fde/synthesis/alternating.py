@@ -22,7 +22,7 @@ def plain_poles(time: Timebase, bands: Bands, order: int, rate: float) -> Array:
 
 def random_start(goal: Goal, family: Family, rows: int, seed: int) -> Assessment:
     """Return a random decoupling numerator over the family's denominator, with a largest fault gain of 1."""
-    K = np.random.default_rng(seed).standard_normal((rows, family.size))
+    K = family.random_member(seed, rows)
     response = family.response(goal.first_points(family)[0], goal.faults[0].columns)
     return goal.assess(family, K / largest_gain(K @ response).max())
 

@@ -37,7 +37,7 @@ def test_seeds():
 
 
 def test_fixed_poles_stay_and_the_snr_nears_the_optimum():
-    filt = Detector(**SENSOR, poles=[0.5] * 3, start=0, max_iterations=3)
+    filt = Detector(**SENSOR, poles=[0.5] * 3, start=0, max_iterations=6)
     assert filt.shaping_poles.tolist() == [0.5] * 3
     assert 400 < swept_snr(filt) < 472.73 == pytest.approx(filt.bounds[1], rel=1e-3)
 
