@@ -26,7 +26,7 @@ after the fact.
 
 - On the turbine without a delay, its error is 14% where the best rival's is 22% (faults × 10), and below 0.05% against
   0.7% without noise. With a delay, every method but inversion does about as well.
-- On the power system with noise, some rival is better on every fault, with one tie. The estimator bounds one worst
+- On the power system with noise, some rival is better on every fault, with two ties. The estimator bounds one worst
   error, for all three faults over both bands. The rivals minimise a mean square, and can be tuned to the AGC and sensor
   faults, which are slow and fill little of the bands.
 - The defaults aim at an error of 10% at any frequency of the bands, whatever noise that costs. So they lose wherever
@@ -92,7 +92,7 @@ A * marks each figure of ours that a rival beats.
    ======================  ========  ==========  ==========  =========  ========  ===========
    Fault size              0.0001    0.0003      0.001       0.01       1         0.001, edge
    ======================  ========  ==========  ==========  =========  ========  ===========
-   control_fde, defaults   0%* / –*  0%* / –*    39%* / 19*  91%* / 9*  97% / 3*  15%* / 43*
+   control_fde, defaults   0%* / –*  0%* / –*    42%* / 18*  92%* / 8*  97% / 3*  17%* / 38*
    control_fde, order=1    1%* / –*  37%* / 16*  89% / 11*   94% / 6*   98% / 2*  88% / 10*
    control_fde, tuned      3% / –*   79% / 13    91% / 8     95% / 5*   99% / 1   90% / 8
    Kalman filter           1% / –    69% / 15    91% / 8     96% / 4    99% / 1   89% / 8
@@ -113,7 +113,7 @@ A * marks each figure of ours that a rival beats.
    Luenberger observer     0% / –  1% / –  7% / 85   58% / 12    94% / 4     32% / 36
    ======================  ======  ======  ========  ==========  ==========  ==========
 
-At the monitor's own threshold, 1.04 in 1,000 healthy samples alarm.
+At the monitor's own threshold, 1.06 in 1,000 healthy samples alarm.
 
 .. table:: ``fault_frequency_1``: detection rate / samples to the alarm
 
@@ -143,15 +143,15 @@ At the monitor's own threshold, 0.83 in 1,000 healthy samples alarm.
    Luenberger observer     1% / –  5% / –     22% / 27    47% / 19    89% / 10    79% / 16
    ======================  ======  =========  ==========  ==========  ==========  ==========
 
-At the monitor's own threshold, 0.54 in 1,000 healthy samples alarm.
+At the monitor's own threshold, 0.55 in 1,000 healthy samples alarm.
 
 .. table:: ``fault_valve``: RMS error in %, 0 samples of delay
 
    ==========================  ========  ==================  =====
    Method                      no noise  noise, faults × 10  noise
    ==========================  ========  ==================  =====
-   control_fde, defaults       10.5*     14.3                98.2*
-   control_fde, tuned          0.0       14.3                52.6
+   control_fde, defaults       9.9*      14.4                104*
+   control_fde, tuned          0.0       14.4                52.6
    Kalman filter, random walk  16.4      46.7                87.5
    Kalman filter, band model   0.7       21.8                51.9
    Unknown-input observer      16.4      46.7                87.5
@@ -164,7 +164,7 @@ At the monitor's own threshold, 0.54 in 1,000 healthy samples alarm.
    ==========================  ========  ==================  =====
    Method                      no noise  noise, faults × 10  noise
    ==========================  ========  ==================  =====
-   control_fde, defaults       8.6*      8.6*                9.0*
+   control_fde, defaults       5.8*      5.8*                6.9*
    control_fde, tuned          0.0       0.8                 5.3
    Kalman filter, random walk  0.0       1.0                 5.0
    Kalman filter, band model   0.0       1.0                 6.0
@@ -175,28 +175,28 @@ At the monitor's own threshold, 0.54 in 1,000 healthy samples alarm.
 
 .. table:: ``fault_tie_12`` / ``fault_agc_2`` / ``fault_frequency_1``: RMS error in %, 0 samples of delay
 
-   ==========================  ====================  ===================  =====================
-   Method                      no noise              noise, faults × 10   noise
-   ==========================  ====================  ===================  =====================
-   control_fde, defaults       6.8* / 10.0* / 10.0*  6.9* / 828* / 13.3*  12.0* / 8279* / 89.3*
-   control_fde, tuned          0.1* / 0.5 / 0.0      3.0* / 89.7* / 6.5*  3.2* / 99.8 / 45.9*
-   Kalman filter, random walk  49.9 / 3.0 / 0.0      49.9 / 70.3 / 3.9    49.9 / 107 / 10.7
-   Kalman filter, band model   0.0 / 1.0 / 0.0       0.4 / 76.7 / 6.0     1.6 / 97.5 / 43.3
-   Unknown-input observer      49.9 / 3.0 / 0.0      49.9 / 72.9 / 3.9    49.9 / 103 / 10.7
-   Least squares               49.9 / 3.0 / 0.0      49.9 / 78.4 / 3.7    49.9 / 98.4 / 26.1
-   Inversion                   70.0 / 16.6 / 1.4     70.0 / 82.4 / 5.1    70.0 / 149 / 18.3
-   ==========================  ====================  ===================  =====================
+   ==========================  ==================  ====================  =====================
+   Method                      no noise            noise, faults × 10    noise
+   ==========================  ==================  ====================  =====================
+   control_fde, defaults       2.3* / 9.4* / 5.5*  7.3* / 3080* / 14.1*  69.0* / 30798* / 130*
+   control_fde, tuned          0.0 / 0.5 / 0.0     1.0* / 89.7* / 6.6*   2.1* / 99.8 / 43.6*
+   Kalman filter, random walk  49.9 / 3.0 / 0.0    49.9 / 70.3 / 3.9     49.9 / 107 / 10.7
+   Kalman filter, band model   0.0 / 1.0 / 0.0     0.4 / 76.7 / 6.0      1.6 / 97.5 / 43.3
+   Unknown-input observer      49.9 / 3.0 / 0.0    49.9 / 72.9 / 3.9     49.9 / 103 / 10.7
+   Least squares               49.9 / 3.0 / 0.0    49.9 / 78.4 / 3.7     49.9 / 98.4 / 26.1
+   Inversion                   70.0 / 16.6 / 1.4   70.0 / 82.4 / 5.1     70.0 / 149 / 18.3
+   ==========================  ==================  ====================  =====================
 
 .. table:: ``fault_tie_12`` / ``fault_agc_2`` / ``fault_frequency_1``: RMS error in %, 10 samples of delay
 
-   ==========================  ==================  ===================  ====================
-   Method                      no noise            noise, faults × 10   noise
-   ==========================  ==================  ===================  ====================
-   control_fde, defaults       5.0* / 4.3* / 8.9*  5.0* / 80.2* / 9.5*  5.4* / 801* / 35.4*
-   control_fde, tuned          0.0 / 0.0 / 0.0     0.2* / 60.3* / 3.9*  0.3* / 99.0* / 35.4*
-   Kalman filter, random walk  0.0 / 0.0 / 0.0     0.0 / 20.4 / 2.1     0.2 / 86.6 / 10.2
-   Kalman filter, band model   0.0 / 0.0 / 0.0     0.0 / 25.3 / 3.9     0.1 / 80.8 / 28.7
-   Unknown-input observer      0.0 / 0.0 / 0.0     0.0 / 21.4 / 2.1     0.3 / 91.6 / 10.2
-   Least squares               0.0 / 0.0 / 0.0     0.0 / 21.5 / 2.3     0.3 / 81.7 / 17.2
-   Inversion                   0.0 / 0.0 / 0.0     0.0 / 23.1 / 2.1     0.3 / 96.9 / 14.8
-   ==========================  ==================  ===================  ====================
+   ==========================  ===================  ====================  ====================
+   Method                      no noise             noise, faults × 10    noise
+   ==========================  ===================  ====================  ====================
+   control_fde, defaults       4.8* / 10.2* / 9.5*  4.8* / 95.7* / 10.2*  5.3* / 950* / 36.6*
+   control_fde, tuned          0.0 / 0.0 / 0.0      0.0 / 58.7* / 3.9*    0.2* / 99.0* / 35.9*
+   Kalman filter, random walk  0.0 / 0.0 / 0.0      0.0 / 20.4 / 2.1      0.2 / 86.6 / 10.2
+   Kalman filter, band model   0.0 / 0.0 / 0.0      0.0 / 25.3 / 3.9      0.1 / 80.8 / 28.7
+   Unknown-input observer      0.0 / 0.0 / 0.0      0.0 / 21.4 / 2.1      0.3 / 91.6 / 10.2
+   Least squares               0.0 / 0.0 / 0.0      0.0 / 21.5 / 2.3      0.3 / 81.7 / 17.2
+   Inversion                   0.0 / 0.0 / 0.0      0.0 / 23.1 / 2.1      0.3 / 96.9 / 14.8
+   ==========================  ===================  ====================  ====================
