@@ -87,7 +87,8 @@ def _describe(title: str, filt: Any) -> None:
 def _figure(study: examples.Scenario, alarms: Any, estimates: Any) -> Figure:
     # A bare Figure needs no screen and leaves pyplot's state alone.
     figure = Figure(figsize=(9, 12), layout="constrained")
-    faults, residual, *estimated, alarm = axes = figure.subplots(3 + len(study.faults), sharex=True)
+    axes: Any = figure.subplots(3 + len(study.faults), sharex=True)
+    faults, residual, *estimated, alarm = axes
     labels = [f"{label} [{_UNITS[label]}]" for label in study.model.faults]
 
     faults.plot(study.time, study.faults.T, label=labels)

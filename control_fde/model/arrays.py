@@ -16,7 +16,7 @@ def adjoint(M: Array) -> Array:
     return M.conj().swapaxes(-1, -2)
 
 
-def split_range(M: Array, tolerance: float) -> tuple[Array, Array]:
+def split_range(M: Array, tolerance: float | np.floating[Any]) -> tuple[Array, Array]:
     """Return orthonormal bases of the range of M and of its complement."""
     U, s, _ = np.linalg.svd(M)
     rank = int(np.sum(s > tolerance))

@@ -127,8 +127,8 @@ def equilibrate(system: System, frequency: float = 0.0, outputs: Array | None = 
     speed, sizes = _pole_sizes(system.shifted)
     hint = float(np.abs(system.time.point(np.array(frequency))))
     speed = float(power_of_two(np.array(max(speed, hint) or 1.0)))
-    moduli = [*(np.geomspace(sizes.min(), sizes.max(), 4) if len(sizes) else []), hint or speed]
-    probes = np.array(moduli) * np.linspace(0.83, 1.19, len(moduli)) * (0.0137 + 1j)
+    moduli = np.append(np.geomspace(sizes.min(), sizes.max(), 4) if len(sizes) else sizes, hint or speed)
+    probes = moduli * np.linspace(0.83, 1.19, len(moduli)) * (0.0137 + 1j)
     inputs, outputs = _signal_units(_peak_gains(system, probes), outputs)
     system = system.scaled(np.diag(1 / outputs), np.diag(inputs))
     if system.nstates:

@@ -180,7 +180,7 @@ class BankMonitor(BankGuarantees):
         parts = [monitor.run(y, u) for monitor in self.monitors]
         levels = np.array([part.statistic / part.threshold for part in parts])
         statistic = levels.max(axis=0)
-        own = {
+        own: dict[str, Any] = {
             "residual": np.vstack([part.residual for part in parts]),
             "statistic": statistic,
             "alarm": statistic > self.threshold,

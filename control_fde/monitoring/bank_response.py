@@ -98,10 +98,11 @@ class BankResponse(MonitorResponse):
             for labels in {explanation.labels for explanation in explanations} - {()}
             for first, last in spans(np.array([other.labels == labels for other in explanations])[index])
         )
-        stamp = float if self.time.dtype.kind == "f" else lambda time: time
-        return [
-            (stamp(self.time[first]), stamp(self.time[last]), labels) for first, last, labels in stretches
-        ]
+
+        def stamp(sample: int) -> Any:
+            return float(self.time[sample]) if self.time.dtype.kind == "f" else self.time[sample]
+
+        return [(stamp(first), stamp(last), labels) for first, last, labels in stretches]
 
     def to_pandas(self) -> Any:
         """Return the response as a data frame, with one row for each sample.

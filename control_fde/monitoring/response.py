@@ -66,7 +66,7 @@ class MonitorResponse:
     def alarm_intervals(self) -> list[tuple[Any, Any]]:
         """The time of the first and of the last sample of each alarm."""
         times = self.time[spans(self.alarm)]
-        return [(first, last) for first, last in (times.tolist() if times.dtype.kind == "f" else times)]
+        return [(span[0], span[1]) for span in (times.tolist() if times.dtype.kind == "f" else times)]
 
     def to_pandas(self) -> Any:
         """Return the response as a data frame, with one row for each sample.

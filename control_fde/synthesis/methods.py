@@ -61,7 +61,9 @@ def _alternated(goal: Goal, family: Family, settings: Settings, rows: int, conve
 
 
 def _solve(settings: Settings) -> Solve:
-    return Picos(settings.solver) if settings.solver else interior_point.solve
+    if settings.solver:
+        return Picos(settings.solver)
+    return interior_point.solve
 
 
 def optimise(

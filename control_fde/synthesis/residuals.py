@@ -81,7 +81,7 @@ def _improve(
     """Take convex steps until the filter is within `tol` of the bound, or the steps gain too little."""
     family = outcome.family
     best = latest = goal.assess(family, K)
-    recent, previous, costs = [outcome.best.peaks], None, [best.cost]
+    recent, previous, costs = [outcome.best.peaks], K, [best.cost]
     for _ in range(steps):
         # Stop where ten more steps like the last ones would not gain `tol`, or a twentieth of the gap.
         if best.cost * (1 - tol) <= outcome.bound or not latest.shortfall < 0:
@@ -93,9 +93,9 @@ def _improve(
         recent, points = [*recent[-2:], latest.peaks], goal.first_points(family) if refine else outcome.points
         for peaks in recent if refine else []:
             points = joined(points, peaks)
-        K = latest.K if previous is not None else latest.K / -latest.shortfall
+        K = latest.K if len(costs) > 1 else latest.K / -latest.shortfall
         # Linearising ahead of the iterate is as safe as at it, and speeds up the slow drift of the phases.
-        ahead = K + 0.7 * (K - previous) if previous is not None and latest is best and len(costs) > 2 else K
+        ahead = K + 0.7 * (K - previous) if latest is best and len(costs) > 2 else K
         previous, latest = K, goal.assess(family, _convex_step(goal, family, points, ahead, solve, tol / 100))
         best = min(best, latest, key=lambda assessment: assessment.cost)
         costs.append(best.cost)

@@ -39,7 +39,9 @@ class BandCondition:
             inputs = level * np.linalg.inv(_whitener(system(omega).swapaxes(1, 2), 1e-12)).T
         states = _whitener(replace(system, C=np.eye(n), D=np.zeros((n, m)))(omega) @ inputs, 1e-4)
         # In place of qx, ζ holds (q − offset) x / step.
-        step = float(np.abs(time.point(omega if np.isfinite(band[1]) else np.median(omega))).max())
+        step = float(
+            np.abs(time.point(omega if np.isfinite(band[1]) else np.median(omega, keepdims=True))).max()
+        )
         self._left, self._states, self._inputs = np.linalg.inv(states) / step, states, inputs
 
         T = np.array([[step, time.offset], [0, 1]])
