@@ -16,7 +16,7 @@ def time_of(record: Any, labels: Sequence[str]) -> Any:
     if isinstance(record, np.ndarray):
         names: Any = record.dtype.names or ()
     else:
-        names: Any = list(record) if isinstance(record, Mapping) else getattr(record, "columns", [])
+        names = list(record if isinstance(record, Mapping) else getattr(record, "columns", {}))
     for name in _NAMES:
         if name in names and name not in labels:
             return record[name]

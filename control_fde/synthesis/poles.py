@@ -135,7 +135,7 @@ class PoleSearch:
         return 0.01 * float(np.sum(self.sluggish / family.time.decay(family.basis.poles)))
 
     def _merit(self, trial: Trial) -> float:
-        return float(np.log(trial.cost)) + self._lethargy(trial.family)
+        return float(np.log(trial.cost) + self._lethargy(trial.family))
 
     def _moved(self, chart: _Chart, x: Array) -> Family:
         return self.structure.family(Basis(chart.time, chart.sections(x), self.direct))
