@@ -151,9 +151,8 @@ class PoleSearch:
             changes = (
                 np.vdot(slope, family.shaped(moved, omega, r.columns)).real for r, omega, slope in terms
             )
-            return (relaxation.variance_slope * variance + sum(changes)) / relaxation.bound + self._lethargy(
-                family
-            )
+            cost = float(relaxation.variance_slope * variance + sum(changes))
+            return cost / relaxation.bound + self._lethargy(family)
 
         nearby = [lagrangian(self._moved(chart, x + step)) for step in _STEP * np.eye(len(x))]
         return (np.array(nearby) - lagrangian(trial.family)) / _STEP
