@@ -5,6 +5,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from .analysis.delay import delay_response
 from .model.bands import Bands, spread
 from .model.system import System
 from .model.timebase import timebase
@@ -17,7 +18,7 @@ def plot_gains(filt: Any, ax: Any = None) -> ct.ControlPlot:
     """Plot the gains from a filter's faults, noise and attenuated disturbances, with their bands shaded."""
     time, faults = timebase(filt.dt), filt.model.faults
     fault, noise, disturbance = (
-        None if system is None else System(system.A, system.B, system.C, system.D, time)
+        None if system is None else System.of(system)
         for system in (filt.fault_response, filt.noise_response, filt.disturbance_response)
     )
     assert fault is not None and noise is not None
@@ -30,7 +31,7 @@ def plot_gains(filt: Any, ax: Any = None) -> ct.ControlPlot:
         for i, label in enumerate(faults)
     ]
     if hasattr(filt, "delay"):
-        target = np.exp(-1j * omega * filt.delay * time.period)[:, None, None] * np.eye(len(faults))
+        target = delay_response(time, filt.delay, omega)[:, None, None] * np.eye(len(faults))
         curves.append(("estimation error", _singular_values(response - target)[:, 0], {"color": _ALARM}))
     elif len(faults) > 1 and getattr(filt, "sensitivity", None) == "joint":
         curves.append(("hardest mix of faults", _singular_values(response)[:, -1], {"color": "k", "ls": ":"}))

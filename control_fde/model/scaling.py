@@ -79,7 +79,7 @@ def _signal_units(gains: Array, outputs: Array | None) -> tuple[Array, Array]:
     return power_of_two(inputs), power_of_two(outputs)
 
 
-def state_units(system: System, speed: float) -> Array:
+def _state_units(system: System, speed: float) -> Array:
     """Minimise the Frobenius norm of [A B; C 0] over the units of the states, by Newton's method."""
     n = system.nstates
     M = np.zeros((n + 1, n + 1))
@@ -132,5 +132,5 @@ def equilibrate(system: System, frequency: float = 0.0, outputs: Array | None = 
     inputs, outputs = _signal_units(_peak_gains(system, probes), outputs)
     system = system.scaled(np.diag(1 / outputs), np.diag(inputs))
     if system.nstates:
-        system = system.rescaled(state_units(system, speed))
+        system = system.rescaled(_state_units(system, speed))
     return Equilibrated(system, inputs, outputs, speed, probes)

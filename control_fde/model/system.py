@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from .arrays import Array, nonzero
-from .timebase import Matrices, Timebase
+from .timebase import Matrices, Timebase, timebase
 
 Columns = Sequence[int] | Array | slice
 
@@ -42,6 +42,11 @@ class System:
     D: Array
     time: Timebase
     derivatives: tuple[Array, ...] = ()
+
+    @classmethod
+    def of(cls, system: ct.StateSpace) -> "System":
+        """Return the matrices of one of the package's own systems. A user's goes through `realize`."""
+        return cls(system.A, system.B, system.C, system.D, timebase(system.dt))
 
     @classmethod
     def static(cls, D: Array, time: Timebase) -> "System":

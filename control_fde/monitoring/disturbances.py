@@ -13,17 +13,11 @@ from ..model.arguments import number
 from ..model.arrays import real_columns
 from ..model.bands import describe, inside, spread
 from ..model.system import System
-from ..model.timebase import timebase
 from .runner import Runner
 from .startup import SETTLED, Envelope, decay_envelope
 
 # The transients are taken at a grid of frequencies, and this covers those in between.
 _GRID_MARGIN = 1.1
-
-
-def as_system(system: ct.StateSpace) -> System:
-    """Return a system in the form that has a fast frequency response."""
-    return System(system.A, system.B, system.C, system.D, timebase(system.dt))
 
 
 class Disturbances:
@@ -88,7 +82,7 @@ class Disturbances:
                 # One that was there before is mistaken for a constant.
                 y = model._system.columns(model._columns((label,)))(omega) * self.sizes[label]
                 finite = np.isfinite(y).all(axis=(1, 2))
-                errors = _phasors(as_system(self.filt), omega[finite]) - runner.steady
+                errors = _phasors(System.of(self.filt), omega[finite]) - runner.steady
                 starts = errors[:, :, : len(model.outputs)] @ y[finite]
                 total += decay_envelope(runner.A, weight @ runner.C, starts, level)
         return total * _GRID_MARGIN
@@ -105,7 +99,7 @@ class Disturbances:
         """Return the response to each disturbance, at its size."""
         if not self.sizes:
             return []
-        system, sizes = as_system(self.filt.disturbance_response), np.diag(list(self.sizes.values()))
+        system, sizes = System.of(self.filt.disturbance_response), np.diag(list(self.sizes.values()))
         return [(label, system.scaled(right=sizes[:, [i]])) for i, label in enumerate(self.sizes)]
 
     def _grid(self, label: str, channel: System) -> np.ndarray:

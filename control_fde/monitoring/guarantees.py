@@ -14,8 +14,9 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from ..analysis.norms import hminus_index
+from ..model.arrays import nonzero
 from ..model.bands import spread
-from .disturbances import as_system
+from ..model.system import System
 from .noise import Noise
 from .rule import AlarmRule
 from .runner import Runner, simulate
@@ -39,7 +40,7 @@ def detection_probability(detector: Any, runner: Runner, rule: AlarmRule, fault:
     held = np.isinf(warmup)
     residual = np.where(held, 0, rule.weight @ residual)
     norms = np.linalg.norm(residual, axis=0)
-    directions = residual / np.where(norms > 0, norms, 1)
+    directions = residual / nonzero(norms)
     # The warm-up counts twice: it is taken off the norm, and the transient that it bounds may oppose the fault.
     least = SlidingMean(rule.window).extend(norms - 2 * np.where(held, 0, warmup))
     margin = least - rule.threshold - rule.allowance
@@ -71,7 +72,7 @@ def detectable_amplitudes(
             omega = np.append(spread(detector.bands, 25), hminus_index(channel, detector.bands)[1])
         else:
             omega = np.array([frequency])
-        gains, angles = as_system(channel)(omega)[:, :, 0], omega * float(detector.dt)
+        gains, angles = System.of(channel)(omega)[:, :, 0], omega * float(detector.dt)
         amplitudes[label] = max(
             _sinusoid_amplitude(rule, spectrum, deviations, gain, angle)
             for gain, angle in zip(gains, angles, strict=True)
@@ -119,7 +120,7 @@ def _least_variance(detector: Any, rule: AlarmRule, directions: np.ndarray) -> n
     """
     noise, declared = rule.noise, len(detector.model.noise)
     noise = Noise.of(
-        replace(as_system(detector.noise_response), C=noise.C, D=noise.D).columns(slice(declared))
+        replace(System.of(detector.noise_response), C=noise.C, D=noise.D).columns(slice(declared))
     )
     level = SETTLED * noise.rms
     variance = np.maximum(_sliding_variance(noise, directions, rule.window) - level**2, 0)
@@ -141,7 +142,7 @@ def _sinusoid_amplitude(
     window, phases = rule.window, np.arange(_PHASES) * np.pi / _PHASES
     residual = (np.exp(1j * (phases[:, None] + angle * np.arange(window)))[:, :, None] * gain).real
     norms = np.linalg.norm(residual, axis=2, keepdims=True)
-    directions = fft.fft(residual / np.where(norms > 0, norms, 1), 2 * window, axis=1).swapaxes(0, 1)
+    directions = fft.fft(residual / nonzero(norms), 2 * window, axis=1).swapaxes(0, 1)
     power = np.einsum("kpi,kpi->p", directions.conj(), directions @ spectrum.swapaxes(1, 2)).real
     needed = rule.threshold + rule.allowance + deviations * np.sqrt(np.maximum(power, 0) / (2 * window**3))
     with np.errstate(divide="ignore", over="ignore"):

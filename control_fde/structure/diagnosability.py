@@ -12,8 +12,8 @@ from ..model.system import System
 from .observer import Observer
 from .reduction import Equations, reduce
 
-# A gain this far below that of the neighbouring frequencies is a zero.
-_ZERO_DEPTH = 1e-7
+#: A gain this far below that of the neighbouring frequencies is a zero.
+ZERO_DEPTH = 1e-7
 
 
 def _quoted(labels: Sequence[str], noun: str) -> str:
@@ -29,7 +29,7 @@ def _blind_frequency(channel: System, bands: Bands, rate: float) -> float | None
     for low, high in bands:
         value, omega = extreme_gain(channel, ((low, high),), largest=False)
         step = 0.05 * (high - low or high or rate)
-        if value <= _ZERO_DEPTH * least_gain(channel(omega + step * np.array([-1, 0.7, 1.3]))).max():
+        if value <= ZERO_DEPTH * least_gain(channel(omega + step * np.array([-1, 0.7, 1.3]))).max():
             return 0.0 if omega < 1e-3 * step else omega
     return None
 

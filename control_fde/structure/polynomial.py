@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import Array, nonzero
 from ..model.system import System
 from .basis import Basis
 from .family import Family, Structure
@@ -46,8 +46,7 @@ class PolynomialFamily(Family):
         relations = equations.relations(basis.size - 1)
         if n == 0:
             return np.eye(len(M))
-        norms = np.linalg.norm(M, axis=0)
-        return np.linalg.svd(M / np.where(norms > 0, norms, 1))[0][:, len(M) - relations :].T
+        return np.linalg.svd(M / nonzero(np.linalg.norm(M, axis=0)))[0][:, len(M) - relations :].T
 
     def _noise(self, coefficients: Array) -> Array:
         """Return the factor of the noise covariance of some coefficients."""

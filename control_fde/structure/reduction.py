@@ -120,7 +120,6 @@ def _eliminate(
     A: Array, B: Array, C: Array, D: Array, unknown: list[int], tolerance: float
 ) -> tuple[Array, Array, Array, Array]:
     """Remove the unknown inputs. Every step is orthogonal, except the one division at the end."""
-    n = len(A)
     Bu, Du = B[:, unknown], D[:, unknown]
     norms = nonzero(np.linalg.norm(np.vstack([Bu, Du]), axis=0))
     Bu, Du, A = Bu / norms, Du / norms, A.copy()
@@ -136,11 +135,11 @@ def _eliminate(
             rotate(A, carried, U[:, :free])
         C, kept, B = carried[: len(C)], carried[len(C) : -B.shape[1]].T, carried[-B.shape[1] :].T
         Bu, Du = np.hstack([kept[free:], A[free:, :free]]), np.hstack([Du @ measured, C[:, :free]])
-        A, B, C, n = A[free:, free:], B[free:], C[:, free:], n - free
+        A, B, C = A[free:, free:], B[free:], C[:, free:]
     if Du.shape[1] == 0:
         return A, B, C, D
     U, s, Vt = np.linalg.svd(Du)
-    steep = n > 0 and s[-1] < 0.01
+    steep = len(A) > 0 and s[-1] < 0.01
     if steep:
         # Dividing by a small Du makes huge entries. In staircase form they are graded like those of a companion
         # matrix, so a change of units removes them, where in general coordinates they would swamp the rest.

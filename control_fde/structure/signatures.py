@@ -15,14 +15,14 @@ from ..model.arrays import Array
 from ..model.bands import unit_in_radians
 from ..model.fault_model import as_model, check_size
 from ..model.timebase import Timebase
-from .diagnosability import slowest_pole
+from .diagnosability import ZERO_DEPTH, slowest_pole
 from .reduction import Equations, reduce
 
 #: Twelve faults never have more patterns than this.
 MAX_PATTERNS = 4096
 
-# A gain this far below that of the neighbouring frequencies is a zero, and so is one at the level of rounding.
-_ZERO_DEPTH, _ROUNDING = 1e-7, 1e-14
+# A gain at the level of rounding is a zero, however low its neighbours are.
+_ROUNDING = 1e-14
 # Columns that are this far from dependent need no closer look.
 _CLEAR = 1e-5
 
@@ -110,7 +110,7 @@ class Patterns:
         points = whole.system.time.point(omega + step * np.array([[0], [-1], [0.7], [1.3]]))
         views = equations.visibility(points.ravel())[:, :, list(compress(self.columns, pattern))]
         gains = np.linalg.norm(views, axis=1).reshape(*points.shape, -1)
-        return bool(np.all(gains[0] > np.maximum(_ZERO_DEPTH * gains[1:].max(axis=0), _ROUNDING)))
+        return bool(np.all(gains[0] > np.maximum(ZERO_DEPTH * gains[1:].max(axis=0), _ROUNDING)))
 
 
 def _read_frequencies(frequencies: Any, time: Timebase, units: str) -> Array:
