@@ -10,8 +10,8 @@ from unittest import mock
 
 import control_fde as fde
 from control_fde import examples
-from control_fde.synthesis import interior_point
-from control_fde.synthesis.picos_solver import Picos
+from control_fde.solvers import interior_point
+from control_fde.solvers.picos_solver import Picos
 
 METHODS = ("sampled", "gkyp")
 

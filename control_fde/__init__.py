@@ -1,20 +1,21 @@
 """Fault detection, estimation and isolation filters for python-control."""
 
 from . import examples
-from .analysis.norms import hinf_norm, hminus_index
 from .analysis.performance import Performance, evaluate
+from .analysis.report import analyze
 from .errors import DesignError, DesignWarning, InfeasibleDesignError, SolverError
 from .filters.detection import FaultDetectionFilter
 from .filters.estimation import FaultEstimationFilter
 from .filters.isolation import FaultIsolationFilter
 from .filters.tradeoff import TradeoffResponse, tradeoff_curve
+from .lti.norms import hinf_norm, hminus_index
 from .model.fault_model import FaultModel
 from .monitoring.bank import BankMonitor
 from .monitoring.bank_response import BankResponse
 from .monitoring.estimates import EstimateResponse
 from .monitoring.monitor import Monitor
 from .monitoring.response import MonitorResponse
-from .structure.analyze import Analysis, analyze
+from .structure.analyze import Analysis
 from .structure.signatures import achievable_signatures
 
 __all__ = [

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import control as ct
 import numpy as np
 
-from .model.arguments import choice, count, number, positive
-from .model.arrays import Array
+from .arguments import choice, count, number, positive
+from .lti.arrays import Array
 from .model.fault_model import FaultModel
 
 __all__ = ["Scenario", "power_system", "scenario", "turbine"]

@@ -1,1 +1,1 @@
-"""Band-limited gains, the performance record and the ceiling."""
+"""The performance record, the ceiling, and the report of `analyze`."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..model.arrays import Array, adjoint
-from ..model.bands import Bands, intervals
-from ..model.system import System
-from .norms import Curve, least_gain, resolving_grid
+from ..lti.arrays import Array, adjoint
+from ..lti.bands import Bands, intervals
+from ..lti.norms import Curve, least_gain, resolving_grid
+from ..lti.system import System
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 

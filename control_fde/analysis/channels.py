@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as sl
 
-from ..model.arrays import Array, nonzero
-from ..model.minimal import schur_eigenvalues
-from ..model.scaling import Equilibrated
-from ..model.system import System
+from ..lti.arrays import Array, nonzero
+from ..lti.minimal import schur_eigenvalues
+from ..lti.scaling import Equilibrated
+from ..lti.system import System
 
 # A mode of the plant counts as cancelled when this share of the terms that should cancel is left.
 _CANCELLED = 1e-7

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arguments import choice, number
-from ..model.bands import Bands, read_bands, spread
+from ..arguments import choice, number
+from ..lti.bands import Bands, read_bands, spread
+from ..lti.delay import estimation_error
+from ..lti.minimal import minimal
+from ..lti.norms import extreme_gain
+from ..lti.realization import realize
+from ..lti.system import System
+from ..lti.timebase import Timebase
 from ..model.disturbances import acting_together, read_disturbance_bands
-from ..model.fault_model import FaultModel, signal_labels
-from ..model.minimal import minimal
-from ..model.realization import realize
-from ..model.system import System
-from ..model.timebase import Timebase
+from ..model.fault_model import FaultModel, columns_of, inputs_of, signal_labels, system_of
 from ..structure.noise import Noise, design_noise
 from ..structure.reduction import Equations, reduce
 from ..threads import one_thread
 from .channels import leakage, measured_signals, series
-from .delay import estimation_error
-from .norms import extreme_gain
 
 
 @dataclass(frozen=True)
@@ -154,12 +154,12 @@ def measure(
         return whole.columns(columns) if stable else minimal(whole.columns(columns))
 
     noise_gain = channel(
-        [*model._columns(model.noise), *range(len(model._inputs), whole.D.shape[1])]
+        [*columns_of(model, model.noise), *range(len(inputs_of(model)), whole.D.shape[1])]
     ).h2_norm()
-    faults = channel(model._columns(seen_faults))
+    faults = channel(columns_of(model, seen_faults))
     seen = [faults.columns([i]) for i in range(len(seen_faults))] if each else [faults]
     disturbances = [
-        extreme_gain(channel(model._columns(labels)), own, largest=True)[0]
+        extreme_gain(channel(columns_of(model, labels)), own, largest=True)[0]
         for labels, own in acting_together(disturbance_bands).items()
     ]
     ignored = model.controls + tuple(label for label in model.disturbances if label not in disturbance_bands)
@@ -176,7 +176,7 @@ def measure(
         fault_gain=min(extreme_gain(system, bands, largest=False)[0] for system in seen),
         estimation_error=None if delay is None else estimation_error(faults, delay, bands),
         disturbance_gain=max(disturbances, default=None),
-        leakage=leakage(filt, plant, len(model.controls), model._columns(ignored), omega),
+        leakage=leakage(filt, plant, len(model.controls), columns_of(model, ignored), omega),
         settling_time=float(np.log(50) / filt.decay) if filt.decay > 0 else np.inf,
         notes=notes,
     )
@@ -196,7 +196,7 @@ def _filter_units(filt: System, equations: Equations) -> np.ndarray:
 def _wired(filt: Any, model: FaultModel) -> System:
     """Return the filter with its inputs in the model's order, matched by label where the labels allow it."""
     system, wanted = realize(filt, "the filter"), [*model.outputs, *model.controls]
-    time = model._system.time
+    time = system_of(model).time
     same = system.time.discrete == time.discrete and (
         system.time.dt is True
         or time.dt is True
@@ -281,7 +281,7 @@ def evaluate(
         return weakest(
             [evaluate(m, model, bands, units=units, delay=delay, **keywords) for m in filt.filters]
         )
-    time = model._system.time
+    time = system_of(model).time
     system, checked = _wired(filt, model), read_bands(bands, time, units)
     if disturbance_bands is None:
         attenuated = read_disturbance_bands(getattr(filt, "disturbance_bands", None), model, "rad/s")

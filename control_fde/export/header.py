@@ -8,7 +8,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..monitoring.logs import LARGEST_SAMPLE
+from ..logs.reader import LARGEST_SAMPLE
 from ..monitoring.rule import AlarmRule
 from ..monitoring.runner import Runner, require_discrete
 from ..monitoring.startup import Envelope

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 
 from ..analysis.performance import Performance
-from ..model.arrays import Array
-from ..model.bands import Bands
+from ..lti.arrays import Array
+from ..lti.bands import Bands
+from ..lti.system import System
+from ..lti.timebase import Matrices, timebase
 from ..model.fault_model import KEYWORDS, FaultModel, as_model
-from ..model.system import System
-from ..model.timebase import Matrices, timebase
 from ..synthesis.design import Design
 from ..synthesis.settings import DEFAULTS, Settings, read_settings
 
@@ -218,7 +218,7 @@ class Filter(ct.StateSpace):
         --------
         >>> plot = fde.FaultDetectionFilter(fde.examples.turbine(), (0, 2), order=2).plot()
         """
-        from ..plotting import plot_gains
+        from ..plotting.filters import plot_gains
 
         return plot_gains(self, ax=ax)
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..model.arguments import choice, count
+from ..arguments import choice, count
 from ..synthesis.detector import design_detector
 from .base import Filter, read_arguments, with_common_parameters
 

@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.performance import read_delay
-from ..model.arguments import number
+from ..arguments import number
+from ..model.fault_model import system_of
 from ..synthesis.estimator import Aim, design_estimator
 from .base import Filter, read_arguments, with_common_parameters
 
@@ -76,7 +77,9 @@ class FaultEstimationFilter(Filter):
             raise ValueError(f"max_error is a relative error and must lie between 0 and 1, not {max_error:g}")
         if isinstance(delay, str) and delay != "auto":
             raise ValueError(f"delay must be a number or 'auto', not {delay!r}")
-        aim = Aim(beta, max_error, None if isinstance(delay, str) else read_delay(delay, model._system.time))
+        aim = Aim(
+            beta, max_error, None if isinstance(delay, str) else read_delay(delay, system_of(model).time)
+        )
         design = design_estimator(model, settings, aim)
         self._adopt(design, [f"estimate_{fault}" for fault in model.faults], name, delay=design.delay)
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 
-from ..analysis.norms import extreme_gain
-from ..model.arrays import Array
+from ..lti.arrays import Array
+from ..lti.norms import extreme_gain
 from ..structure.signatures import alike, overshadowed
 from ..synthesis.bank import design_bank, joined
 from ..synthesis.design import Design
@@ -173,6 +173,6 @@ class FaultIsolationFilter(Filter):
         >>> fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], poles=[0.8]).plot().axes.shape
         (2, 1)
         """
-        from ..bank_plots import plot_bank
+        from ..plotting.banks import plot_bank
 
         return plot_bank(self, ax)

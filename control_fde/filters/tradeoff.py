@@ -10,7 +10,7 @@ import numpy as np
 
 from ..analysis.performance import Performance
 from ..errors import DesignWarning
-from ..model.arrays import Array
+from ..lti.arrays import Array
 from .base import with_common_parameters
 from .estimation import FaultEstimationFilter
 
@@ -85,7 +85,7 @@ class TradeoffResponse:
         """
         from matplotlib.ticker import LogLocator, NullFormatter
 
-        from ..plotting import _axes, _control_plot, _label, _legend
+        from ..plotting.filters import _axes, _control_plot, _label, _legend
 
         axes, filt = _axes(ax, 1), self.filters[0]
         one = axes[0, 0]

@@ -1,1 +1,1 @@
-"""The plant with its roles, the bands and the timebase."""
+"""A plant with the role of each input."""

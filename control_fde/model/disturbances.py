@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import indices
-from .bands import Band, Bands, inside, merge, read_bands
-from .fault_model import FaultModel
+from ..arguments import indices
+from ..lti.bands import Band, Bands, inside, merge, read_bands
+from .fault_model import FaultModel, plant_inputs_of, system_of
 
 
 def read_disturbance_bands(given: Any, model: FaultModel, units: str) -> dict[str, Bands]:
@@ -21,15 +21,15 @@ def read_disturbance_bands(given: Any, model: FaultModel, units: str) -> dict[st
         )
     checked: dict[str, Bands] = {}
     for key, bands in given.items():
-        for index in indices(key, model._plant_inputs, "disturbance_bands", "input"):
-            label = model._plant_inputs[index]
+        for index in indices(key, plant_inputs_of(model), "disturbance_bands", "input"):
+            label = plant_inputs_of(model)[index]
             if label not in model.disturbances or label in checked:
                 raise ValueError(
                     f"disturbance_bands names {label!r}, which is no disturbance or is named twice; "
                     f"the disturbances are {list(model.disturbances)}"
                 )
             name = f"disturbance_bands[{key!r}]"
-            checked[label] = read_bands(bands, model._system.time, units, name, unbounded=True)
+            checked[label] = read_bands(bands, system_of(model).time, units, name, unbounded=True)
     return checked
 
 

@@ -1,7 +1,7 @@
 """A plant together with the role of each input."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,17 +10,18 @@ import numpy as np
 import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
-from .arguments import Signals, indices, positive
-from .arrays import Array, nonzero, power_of_two
-from .realization import from_descriptor, realize
-from .system import System
-from .timebase import Discrete, timebase
+from ..arguments import Signals, indices, positive
+from ..logs.levels import read_levels
+from ..lti.arrays import Array, nonzero, power_of_two
+from ..lti.realization import from_descriptor, realize
+from ..lti.system import System
+from ..lti.timebase import Discrete, timebase
 
 #: The work grows with the cube of the states, and past this many a design takes a quarter of an hour.
 MAX_STATES = 1200
 
 ROLES = ("controls", "disturbances", "faults", "noise")
-KEYWORDS = (*ROLES, "actuator_faults", "sensor_faults", "sensor_noise", "E", "fault_sizes")
+KEYWORDS = (*ROLES, "actuator_faults", "sensor_faults", "sensor_noise", "E", "fault_sizes", "operating_point")
 
 
 def signal_labels(system: ct.InputOutputSystem, what: str) -> tuple[list[str], list[str]]:
@@ -108,6 +109,9 @@ class FaultModel:
         The size that matters of some faults, by label. A design weighs one unit of each fault alike, so give
         these where the faults have different units. The model's fault inputs, and their estimates, then count
         in multiples of these sizes.
+    operating_point : tuple, mapping or OperatingPoint, optional
+        The levels ``(y, u)`` about which the plant is linear. Monitors, estimators and diagnosers then take
+        signals in absolute units.
 
     Attributes
     ----------
@@ -115,6 +119,8 @@ class FaultModel:
         The labels of each role. The faults are `faults`, then `actuator_faults`, then `sensor_faults`.
     dt : float or bool
         The plant's timebase.
+    operating_point : dict or None
+        The level of each output and of each control, by label.
 
     Examples
     --------
@@ -129,6 +135,7 @@ class FaultModel:
     faults: tuple[str, ...]
     noise: tuple[str, ...]
     outputs: tuple[str, ...]
+    operating_point: dict[str, float] | None
 
     def __init__(
         self,
@@ -143,6 +150,7 @@ class FaultModel:
         sensor_noise: ArrayLike | None = None,
         E: ArrayLike | None = None,
         fault_sizes: Mapping[str, float] | None = None,
+        operating_point: Any = None,
     ) -> None:
         system = realize(plant, "the plant")
         inputs, outputs = signal_labels(plant, "the plant")
@@ -185,18 +193,12 @@ class FaultModel:
         self.outputs = tuple(outputs)
         self._name, self._plant_inputs = plant.name, inputs
         self._states = plant.state_labels if isinstance(plant, ct.StateSpace) and E is None else []
+        self.operating_point = read_levels(operating_point, self.outputs, self.controls, inputs)
 
     @property
     def dt(self) -> Any:
         """The plant's timebase."""
         return self._system.time.dt
-
-    @property
-    def _inputs(self) -> tuple[str, ...]:
-        return self.controls + self.disturbances + self.faults + self.noise
-
-    def _columns(self, labels: tuple[str, ...]) -> list[int]:
-        return [self._inputs.index(label) for label in labels]
 
     def _require_proper(self, what: str) -> None:
         if self._system.derivatives:
@@ -210,7 +212,7 @@ class FaultModel:
         """The whole model as one system, with inputs ordered controls, disturbances, faults, noise."""
         self._require_proper("StateSpace form")
         states = {"states": self._states} if len(self._states) == self._system.nstates > 0 else {}
-        return self._system.statespace(self._inputs, self.outputs, name=self._name, **states)
+        return self._system.statespace(inputs_of(self), self.outputs, name=self._name, **states)
 
     def sample(self, Ts: float) -> "FaultModel":
         """Return the model in discrete time, with every input held over the period.
@@ -245,15 +247,14 @@ class FaultModel:
             held = sl.expm(np.vstack([np.hstack([A, B / sizes]) * Ts, np.zeros((m, n + m))]))
         if not np.isfinite(held).all():
             raise ValueError(f"Ts={Ts:g} is so long that an unstable mode overflows; sample faster")
-        sampled = object.__new__(FaultModel)
-        sampled.__dict__.update(self.__dict__)
-        sampled._system = System(held[:n, :n], held[:n, n:] * sizes, C, D, Discrete(Ts)).rescaled(1 / units)
-        return sampled
+        return revised(
+            self, System(held[:n, :n], held[:n, n:] * sizes, C, D, Discrete(Ts)).rescaled(1 / units)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         # Plain arrays and strings, so that a stored model does not depend on private classes.
         system = self._system
-        state = {name: getattr(self, name) for name in (*ROLES, "outputs", "dt")}
+        state = {name: getattr(self, name) for name in (*ROLES, "outputs", "dt", "operating_point")}
         return state | {
             "matrices": system.matrices,
             "derivatives": system.derivatives,
@@ -268,12 +269,40 @@ class FaultModel:
         A, B, C, D = state["matrices"]
         self._system = System(A, B, C, D, timebase(state["dt"]), state["derivatives"])
         self._name, self._states, self._plant_inputs = state["name"], state["states"], state["plant_inputs"]
+        self.operating_point = state.get("operating_point")
 
     def __repr__(self) -> str:
         roles = "".join(
             f", {role}={list(getattr(self, role))}" for role in (*ROLES, "outputs") if getattr(self, role)
         )
         return f"<FaultModel: {self._system.nstates} states, dt={self.dt}{roles}>"
+
+
+def system_of(model: FaultModel) -> System:
+    """Return the model's dynamics, whose columns are `inputs_of` the model."""
+    return model._system
+
+
+def inputs_of(model: FaultModel) -> tuple[str, ...]:
+    """Return the labels of the model's inputs, in the order of the roles."""
+    return model.controls + model.disturbances + model.faults + model.noise
+
+
+def columns_of(model: FaultModel, labels: Sequence[str]) -> list[int]:
+    """Return the places of some of the model's inputs."""
+    return [inputs_of(model).index(label) for label in labels]
+
+
+def plant_inputs_of(model: FaultModel) -> list[str]:
+    """Return the inputs of the system that the user gave, which is what the user's indices count."""
+    return model._plant_inputs
+
+
+def revised(model: FaultModel, system: System, **attributes: Any) -> FaultModel:
+    """Return the model with other dynamics, and with other `noise` labels or another `operating_point`."""
+    result = object.__new__(FaultModel)
+    result.__dict__.update(model.__dict__, _system=system, **attributes)
+    return result
 
 
 def check_size(model: FaultModel) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import flag
 from ..export.bank import bank_header
-from ..model.arguments import flag
 from .bank_guarantees import BankGuarantees
 from .bank_response import BankResponse
 from .explanation import Explainer

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arguments import positive
+from ..arguments import positive
 from .guarantees import detection_rate
 from .monitor import Monitor
 

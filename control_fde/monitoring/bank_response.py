@@ -7,7 +7,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..bank_plots import plot_diagnosis
+from ..plotting.banks import plot_diagnosis
 from .explanation import Explainer, Explanation
 from .response import MonitorResponse, spans
 

@@ -7,12 +7,13 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..analysis.norms import hinf_norm
+from ..arguments import number
 from ..errors import DesignWarning
-from ..model.arguments import number
-from ..model.arrays import real_columns
-from ..model.bands import describe, inside, spread
-from ..model.system import System
+from ..lti.arrays import real_columns
+from ..lti.bands import describe, inside, spread
+from ..lti.norms import hinf_norm
+from ..lti.system import System
+from ..model.fault_model import columns_of, system_of
 from .runner import Runner
 from .startup import SETTLED, Envelope, decay_envelope
 
@@ -80,7 +81,7 @@ class Disturbances:
             total += decay_envelope(channel.A, weight @ channel.C, _phasors(channel, omega), level)
             if runner.steady is not None:
                 # One that was there before is mistaken for a constant.
-                y = model._system.columns(model._columns((label,)))(omega) * self.sizes[label]
+                y = system_of(model).columns(columns_of(model, (label,)))(omega) * self.sizes[label]
                 finite = np.isfinite(y).all(axis=(1, 2))
                 errors = _phasors(System.of(self.filt), omega[finite]) - runner.steady
                 starts = errors[:, :, : len(model.outputs)] @ y[finite]

@@ -8,10 +8,10 @@ import control as ct
 import numpy as np
 from scipy import special
 
-from ..model.arguments import number
-from ..plotting import plot_estimates
+from ..arguments import number
+from ..logs.reader import read_signals
+from ..plotting.filters import plot_estimates
 from .disturbances import Disturbances
-from .logs import read_signals
 from .noise import Noise
 from .response import data_frame
 from .rule import read_probability

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..lti.arrays import Array
 from ..structure.signatures import alike
 
 _REMEMBERED = 1024

@@ -13,10 +13,11 @@ import control as ct
 import numpy as np
 from scipy import fft, ndimage, special
 
-from ..analysis.norms import hminus_index
-from ..model.arrays import nonzero
-from ..model.bands import spread
-from ..model.system import System
+from ..lti.arrays import nonzero
+from ..lti.bands import spread
+from ..lti.norms import hminus_index
+from ..lti.system import System
+from ..model.fault_model import columns_of, system_of
 from .noise import Noise
 from .rule import AlarmRule
 from .runner import Runner, simulate
@@ -33,7 +34,7 @@ def detection_probability(detector: Any, runner: Runner, rule: AlarmRule, fault:
     if runner.steady is not None and fault.size:
         # A steady start takes what the fault adds to the first sample for a constant.
         model = detector.model
-        first = model._system.D[:, model._columns(model.faults)] @ fault[:, 0]
+        first = system_of(model).D[:, columns_of(model, model.faults)] @ fault[:, 0]
         state = runner.steady[:, : len(first)] @ first
         residual += simulate(detector, np.zeros((detector.ninputs, fault.shape[1])), state)
     warmup = rule.warmup(np.arange(fault.shape[1]))

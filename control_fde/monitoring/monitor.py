@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arguments import choice, count, flag, number, positive
+from ..arguments import choice, count, flag, number, positive
+from ..logs.reader import read_signals
 from . import guarantees
-from .logs import read_signals
 from .response import MonitorResponse
 from .rule import make_rule, mean_norms, read_probability
 from .runner import Runner, require_discrete

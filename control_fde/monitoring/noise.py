@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 from scipy import linalg
 
-from ..model.system import System
+from ..lti.system import System
 
 # Below this share of the largest standard deviation, a direction holds only rounding errors.
 _RANK_TOLERANCE = 1e-10

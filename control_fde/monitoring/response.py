@@ -6,7 +6,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..plotting import plot_alarms
+from ..plotting.filters import plot_alarms
 
 
 def data_frame(columns: dict[str, Any]) -> Any:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arguments import number
+from ..arguments import number
+from ..logs.reader import split_record
 from .calibration import CONFIDENCE, calibrated_threshold, require_length
 from .disturbances import Disturbances
-from .logs import split_record
 from .noise import Noise, compressed, whitening
 from .runner import Runner
 from .startup import Envelope, first_sample_noise

@@ -7,9 +7,8 @@ import control as ct
 import numpy as np
 import slycot
 
-from .logs import LARGEST_SAMPLE, Log, read_log, read_sample, split_record
-
-_CHUNK = 4096  # samples in the processor's cache at a time
+from ..logs.reader import LARGEST_SAMPLE, Log, read_log, read_sample, split_record
+from ..lti.simulation import CHUNK, Simulation
 
 
 def require_discrete(filt: ct.StateSpace, purpose: str) -> None:
@@ -39,10 +38,7 @@ class Runner:
         self.offset = None if operating_point is None else self._read_offset(operating_point)
         n = len(self.A)
         self.steady = np.linalg.solve(np.eye(n) - self.A, self.B) if start == "steady" else None
-        self._powers = _accurate_squares(self.A, _CHUNK.bit_length())
-        # Per sample, a longer stride costs less in the states and more between the inputs and the outputs.
-        self._stride = 2 ** int(np.clip(np.log2(1 + 2 * n**2 / self.D.size) / 2, 3, 6))
-        self._lifted = _lift(self.A, self.B, self.C, self.D, self._stride)
+        self._simulation = Simulation(self.A, self.B, self.C, self.D)
         # The state, the plant's outputs and its controls share one vector, so that a step is one product.
         self._vector = np.zeros(n + self.B.shape[1])
         self._x, self._y = slice(n), slice(n, n + len(self.outputs))
@@ -50,6 +46,10 @@ class Runner:
         self._sizes = len(self.outputs), len(self.controls)
         self.weigh(np.eye(len(self.C)))
         self.reset()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._simulation = Simulation(self.A, self.B, self.C, self.D)
 
     def weigh(self, weight: np.ndarray) -> None:
         """Make `step` return `weight` times the filter's output."""
@@ -78,14 +78,14 @@ class Runner:
         """Filter a log and return the (outputs, samples) array."""
         result = np.empty((len(self.C), len(log)))
         state = self._vector[self._x].copy()
-        for begin in range(0, len(log), _CHUNK):
-            samples = log.samples(begin, begin + _CHUNK)
+        for begin in range(0, len(log), CHUNK):
+            samples = log.samples(begin, begin + CHUNK)
             if self.offset is not None:
                 samples -= self.offset
             if self.steady is not None and self.count + begin == 0:
                 state = self.steady @ samples[0]
-            state, outputs = self._advance(state, samples)
-            result[:, begin : begin + _CHUNK] = outputs.T
+            outputs, state = self._simulation(samples, state)
+            result[:, begin : begin + CHUNK] = outputs.T
         self._vector[self._x] = state
         self.count += len(log)
         return result
@@ -112,18 +112,6 @@ class Runner:
         vector[self._x] = result[self._x]
         self.count += 1
         return result[self._rest].tolist()
-
-    def _advance(self, state: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        # Taken in strides of several samples, the recursion is a few large matrix products.
-        whole = len(samples) - len(samples) % self._stride
-        B, C, D = self._lifted
-        strides, rest = samples[:whole].reshape(-1, B.shape[1]), samples[whole:]
-        states = _states(self._powers[self._stride.bit_length() - 1 :], strides @ B.T, state)
-        outputs = (states[:-1] @ C.T + strides @ D.T).reshape(whole, len(self.C))
-        if len(rest):
-            states = _states(self._powers, rest @ self.B.T, states[-1])
-            outputs = np.vstack([outputs, states[:-1] @ self.C.T + rest @ self.D.T])
-        return states[-1], outputs
 
     def _read_offset(self, point: Any) -> np.ndarray:
         y, u = (point.outputs, point.inputs) if isinstance(point, ct.OperatingPoint) else split_record(point)
@@ -156,48 +144,3 @@ def _plain(value: Any) -> Any:
     if kind is list or kind is tuple:
         return value
     return value.tolist() if isinstance(value, np.ndarray) else None
-
-
-def _states(powers: list[np.ndarray], drive: np.ndarray, state: np.ndarray) -> np.ndarray:
-    """Iterate x⁺ = A x + drive, and return the states in rows. `powers` holds A, A², A⁴ and so on."""
-    states = np.empty((len(drive) + 1, len(state)))
-    if not len(drive):
-        states[0] = state
-        return states
-    # Every second state follows a recursion of half the length, and the others are one step from those.
-    step, even, odd = powers[0].T, drive[::2], drive[1::2]
-    states[::2] = _states(powers[1:], even[: len(odd)] @ step + odd, state)
-    states[1::2] = states[:-1:2] @ step + even
-    return states
-
-
-def _accurate_squares(A: np.ndarray, count: int) -> list[np.ndarray]:
-    """Return A, A², A⁴ and so on, without the rounding errors that plain squaring compounds.
-
-    A residual is a small difference of large terms, and would lose a digit or two to those errors.
-    """
-    powers, error = [A], np.zeros_like(A)
-    for _ in range(count - 1):
-        # The leading 20 bits multiply exactly, and what is left is small enough for rounding not to matter.
-        unit = 2.0 ** (np.frexp(np.abs(A).max(initial=0))[1] - 20)
-        head = np.round(A / unit) * unit
-        tail = A - head + error
-        exact, rest = head @ head, head @ tail + tail @ A
-        A = exact + rest
-        error = exact - A + rest
-        negligible = np.abs(A) < 1e-100  # subnormal numbers are slow
-        A[negligible] = error[negligible] = 0
-        powers.append(A)
-    return powers
-
-
-def _lift(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, stride: int) -> tuple[np.ndarray, ...]:
-    """Return B, C and D of the system whose one step is `stride` steps, with their signals stacked."""
-    reach, observe = [B], [C]
-    for _ in range(stride - 1):
-        reach.append(A @ reach[-1])
-        observe.append(observe[-1] @ A)
-    impulse = np.array([0 * D, D, *(C @ column for column in reach[:-1])])
-    lags = np.subtract.outer(np.arange(stride), np.arange(stride))
-    through = impulse[np.maximum(lags + 1, 0)].swapaxes(1, 2).reshape(stride * len(D), -1)
-    return np.hstack(reach[::-1]), np.vstack(observe), through

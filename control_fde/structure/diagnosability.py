@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..analysis.norms import extreme_gain, least_gain
-from ..model.arrays import Array, nonzero, rank
-from ..model.bands import Bands, describe, intervals
-from ..model.system import System
+from ..lti.arrays import Array, nonzero, rank
+from ..lti.bands import Bands, describe, intervals
+from ..lti.norms import extreme_gain, least_gain
+from ..lti.system import System
 from .observer import Observer
 from .reduction import Equations, reduce
 

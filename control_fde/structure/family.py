@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.system import System
-from .basis import Basis
+from ..lti.arrays import Array
+from ..lti.basis import Basis
+from ..lti.system import System
 
 
 class Remembered:

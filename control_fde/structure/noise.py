@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Array, nonzero, rank
+from ..lti.arrays import Array, nonzero, rank
+from ..model.fault_model import columns_of, system_of
 from .reduction import Equations
 
 #: The floor on a sensor, as a share of the noise that the sensor has.
@@ -37,7 +38,7 @@ class Noise:
 def _sensor_levels(equations: Equations) -> Array:
     """Return the noise on each sensor: its feedthrough, else what comes through the dynamics, else its peers'."""
     model, plant = equations.model, equations.plant
-    noise = plant.original.columns(model._columns(model.noise))
+    noise = plant.original.columns(columns_of(model, model.noise))
     dynamic = np.linalg.norm(noise.at(plant.probes), axis=2).mean(axis=0) / plant.outputs
     levels = np.linalg.norm(noise.D, axis=1) / plant.outputs
     levels = np.where(levels > 0, levels, dynamic * (dynamic > 1e-12 * dynamic.max()))
@@ -48,12 +49,12 @@ def _sensor_levels(equations: Equations) -> Array:
 def _leaves_a_clean_direction(equations: Equations) -> bool:
     """Say whether some residual is free of noise and yet sees something, which makes the SNR infinite."""
     model = equations.model
-    D = model._system.D[:, model._columns(model.noise)]
+    D = system_of(model).D[:, columns_of(model, model.noise)]
     if rank(D / nonzero(np.linalg.norm(D, axis=1))[:, None], 1e-9) == len(D):
         return False
     noise = equations.columns(model.noise)
     everything = equations.normal_rank(noise + equations.columns(model.faults + model.disturbances))
-    if model._system.time.discrete:
+    if system_of(model).time.discrete:
         return equations.normal_rank(noise) < everything
     # In continuous time, noise that has passed through the dynamics vanishes at high frequency.
     return rank(equations.unit_columns[equations.system.nstates :, noise], 1e-9) < everything

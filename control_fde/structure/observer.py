@@ -9,9 +9,9 @@ import numpy as np
 import scipy.linalg as sl
 
 from ..errors import SolverError
-from ..model.arrays import Array, nonzero, split_range
-from ..model.system import System
-from .basis import Basis
+from ..lti.arrays import Array, nonzero, split_range
+from ..lti.basis import Basis
+from ..lti.system import System
 from .family import Family, Structure
 from .noise import Noise
 from .reduction import Equations

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Array, nonzero
-from ..model.system import System
-from .basis import Basis
+from ..lti.arrays import Array, nonzero
+from ..lti.basis import Basis
+from ..lti.system import System
 from .family import Family, Structure
 from .reduction import Equations
 

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as sl
 
-from ..model.arrays import RANK_TOLERANCE, Array, adjoint, nonzero, power_of_two, rank, split_range
-from ..model.fault_model import FaultModel
-from ..model.minimal import observable_part, rotate, staircase
-from ..model.scaling import Equilibrated, equilibrate
-from ..model.system import System
-from ..model.timebase import Continuous
+from ..lti.arrays import RANK_TOLERANCE, Array, adjoint, nonzero, power_of_two, rank, split_range
+from ..lti.minimal import observable_part, rotate, staircase
+from ..lti.scaling import Equilibrated, equilibrate
+from ..lti.system import System
+from ..lti.timebase import Continuous
+from ..model.fault_model import FaultModel, columns_of, system_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Equations:
 
     def columns(self, labels: Sequence[str]) -> list[int]:
         """Return the columns of some of the plant's inputs."""
-        return [len(self.model.outputs) + i for i in self.model._columns(tuple(labels))]
+        return [len(self.model.outputs) + i for i in columns_of(self.model, labels)]
 
     @property
     def stacked(self) -> Array:
@@ -87,8 +87,8 @@ class Equations:
 
 def equilibrate_model(model: FaultModel, frequency: float) -> Equilibrated:
     """Choose the units of a model. Where every sensor has noise, that noise is the measure of the sensor."""
-    noise = np.linalg.norm(model._system.D[:, model._columns(model.noise)], axis=1)
-    return equilibrate(model._system, frequency, noise if noise.all() else None)
+    noise = np.linalg.norm(system_of(model).D[:, columns_of(model, model.noise)], axis=1)
+    return equilibrate(system_of(model), frequency, noise if noise.all() else None)
 
 
 def _standard_form(plant: Equilibrated) -> tuple[Array, Array, Array, Array, int]:
@@ -202,7 +202,7 @@ def reduce(
     time, speed = plant.system.time, plant.speed
     p, m = plant.system.D.shape
     A, B, C, D, extra = _standard_form(plant)
-    removed = [p + i for i in model._columns(tuple(decoupled))]
+    removed = [p + i for i in columns_of(model, decoupled)]
     A, B, C, D = _eliminate(A, B, C, D, [*removed, *range(p + m, p + m + extra)], tolerance)
     system = System(A * speed + time.offset * np.eye(len(A)), B[:, : p + m] * speed, C, D[:, : p + m], time)
     system = observable_part(system, speed, max(tolerance, 1e-15 * np.abs(A).max(initial=0.0)))

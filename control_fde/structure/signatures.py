@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.bands import unit_in_radians
-from ..model.fault_model import as_model, check_size
-from ..model.timebase import Timebase
+from ..lti.arrays import Array
+from ..lti.bands import unit_in_radians
+from ..lti.timebase import Timebase
+from ..model.fault_model import as_model, check_size, system_of
 from .diagnosability import ZERO_DEPTH, slowest_pole
 from .reduction import Equations, reduce
 
@@ -180,8 +180,8 @@ def achievable_signatures(
     """
     model = as_model(model, roles)
     check_size(model)
-    unit_in_radians(units, model._system.time)
-    omega = None if frequencies is None else _read_frequencies(frequencies, model._system.time, units)
+    unit_in_radians(units, system_of(model).time)
+    omega = None if frequencies is None else _read_frequencies(frequencies, system_of(model).time, units)
     patterns = Patterns(reduce(model, model.disturbances), model.disturbances)
     distinct = len(patterns.groups())
     most = sum(comb(distinct, size) for size in range(patterns.rank))

@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
-from ..analysis.norms import largest_gain
 from ..errors import DesignWarning, SolverError
-from ..model.arrays import Array
-from ..model.bands import Bands
-from ..model.timebase import Timebase
+from ..lti.arrays import Array
+from ..lti.bands import Bands
+from ..lti.norms import largest_gain
+from ..lti.timebase import Timebase
 from ..structure.family import Family
 from .bilinear import alternate_once
 from .estimation import Estimation

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as sl
 
-from ..model.arrays import Array, nonzero, real_columns
-from ..model.bands import Band
-from ..model.timebase import Timebase
+from ..lti.arrays import Array, nonzero, real_columns
+from ..lti.bands import Band
+from ..lti.timebase import Timebase
 
 # States are dropped, the faintest in the band first, while the response stays this accurate.
 _FIT = 1e-7

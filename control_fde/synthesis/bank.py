@@ -9,9 +9,9 @@ import scipy.linalg as sl
 
 from ..analysis.performance import weakest
 from ..errors import DesignError, InfeasibleDesignError
-from ..model.arrays import RANK_TOLERANCE, Array
+from ..lti.arrays import RANK_TOLERANCE, Array
+from ..lti.system import System
 from ..model.fault_model import FaultModel
-from ..model.system import System
 from ..threads import one_thread
 from .design import Design, with_bounds
 from .detector import design_detector

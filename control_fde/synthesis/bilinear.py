@@ -14,12 +14,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg as sl
 
-from ..analysis.delay import delay_system, minus_delay
-from ..analysis.norms import resolving_grid
-from ..model.arrays import Array, real_columns
-from ..model.bands import Band
-from ..model.system import System
-from ..structure.basis import Basis, sections_of
+from ..lti.arrays import Array, real_columns
+from ..lti.bands import Band
+from ..lti.basis import Basis, sections_of
+from ..lti.delay import delay_system, minus_delay
+from ..lti.norms import resolving_grid
+from ..lti.system import System
 from ..structure.family import Family
 from .detection import root
 from .estimation import Estimation

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Array, real_columns
+from ..lti.arrays import Array, real_columns
 from ..structure.family import Family
 from .estimation import Estimation
 from .goal import Points, Solve

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..analysis.performance import Performance, measure
 from ..errors import SolverError
-from ..model.arrays import RANK_TOLERANCE, Array
-from ..model.system import System
+from ..lti.arrays import RANK_TOLERANCE, Array
+from ..lti.system import System
 from ..threads import one_thread
 from .sampled import Outcome
 from .setup import Setup

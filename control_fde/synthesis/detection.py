@@ -13,13 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as sl
 
-from ..analysis.norms import least_gain
 from ..errors import SolverError
-from ..model.arrays import Array, adjoint, real_columns
+from ..lti.arrays import Array, adjoint, real_columns
+from ..lti.norms import least_gain
+from ..solvers.blocks import scalar_block
+from ..solvers.interior_point import Blocks, Cone, Gram, Program
 from ..structure.family import Family
-from .blocks import scalar_block
 from .goal import Goal, Points, Relaxation, Solve
-from .interior_point import Blocks, Cone, Gram, Program
 
 # The best filter turns an easy fault down to the level of the hardest, where its noise no longer counts and its
 # shape is left to chance. A monitor turns it up again, so each direction gets this share of the hardest's effort.

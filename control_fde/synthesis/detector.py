@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import SolverError
-from ..model.fault_model import FaultModel
+from ..model.fault_model import FaultModel, system_of
 from .design import Design, attempt, measured, with_bounds
 from .detection import Detection
 from .methods import optimise
@@ -84,7 +84,7 @@ def design_detector(
     """Design a detector with `rows` residuals. It sees `faults`, by default all, and is blind to the others."""
     if settings.method == "closed_form":
         raise ValueError("method='closed_form' designs estimators only; use 'gkyp', 'sampled' or 'auto'")
-    if settings.direct and not model._system.time.discrete:
+    if settings.direct and not system_of(model).time.discrete:
         raise ValueError(
             "strictly_proper=False gives a continuous-time detector an infinite noise gain; "
             "leave it True, or sample the model"

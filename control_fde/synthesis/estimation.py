@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis.delay import delay_response
-from ..analysis.norms import largest_gain
-from ..model.arrays import Array, adjoint, real_columns
-from ..model.timebase import Timebase
+from ..lti.arrays import Array, adjoint, real_columns
+from ..lti.delay import delay_response
+from ..lti.norms import largest_gain
+from ..lti.timebase import Timebase
+from ..solvers.blocks import gain_blocks, scalar_block
+from ..solvers.interior_point import Cone, Program
 from ..structure.family import Family
-from .blocks import gain_blocks, scalar_block
 from .goal import Assessment, Goal, Points, Relaxation, Requirement, Solve
-from .interior_point import Cone, Program
 
 
 @dataclass(frozen=True)

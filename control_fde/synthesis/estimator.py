@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import DesignWarning, InfeasibleDesignError
-from ..model.fault_model import FaultModel
+from ..model.fault_model import FaultModel, system_of
 from .design import Design, attempt, measured, with_bounds
 from .estimator_search import DEFAULT_ERROR, Aim, search_estimator
 from .methods import optimise
@@ -81,7 +81,7 @@ def _warn_if_poor(design: Design, aim: Aim) -> None:
 
 def design_estimator(model: FaultModel, settings: Settings, aim: Aim) -> Design:
     """Design an estimator of all the faults."""
-    if settings.direct and not model._system.time.discrete and aim.beta != 0:
+    if settings.direct and not system_of(model).time.discrete and aim.beta != 0:
         raise ValueError(
             "strictly_proper=False gives a continuous-time estimator an infinite noise gain, so it needs beta=0; "
             "leave it True, or sample the model"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..lti.arrays import Array
 from ..structure.family import Family
 from .estimation import Estimation
 from .goal import Points

@@ -8,21 +8,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.delay import delay_system
-from ..analysis.norms import largest_gain, resolving_grid
 from ..errors import SolverError
-from ..model.arrays import Array
-from ..model.bands import inside
-from ..model.system import System
+from ..lti.arrays import Array
+from ..lti.bands import inside
+from ..lti.delay import delay_system
+from ..lti.norms import largest_gain, resolving_grid
+from ..lti.system import System
+from ..solvers import interior_point
+from ..solvers.blocks import scalar_block
+from ..solvers.interior_point import Blocks, Cone, Program
+from ..solvers.picos_solver import Picos
 from ..structure.family import Family
-from . import detection, estimation, interior_point
+from . import detection, estimation
 from .band_model import BandModel, band_model, symmetric_basis
-from .blocks import scalar_block
 from .detection import Detection
 from .estimation import Estimation, Weights
 from .goal import Assessment, Goal, Points, Solve, joined
-from .interior_point import Blocks, Cone, Program
-from .picos_solver import Picos
 from .sampled import Outcome, at_points, exchange
 
 # As in the sampled problem, each direction of the faults gets a share of effort that the solver can resolve.

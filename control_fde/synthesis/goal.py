@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis.norms import largest_gain, local_peaks, resolving_grid
-from ..model.arrays import Array
-from ..model.bands import Bands
+from ..lti.arrays import Array
+from ..lti.bands import Bands
+from ..lti.norms import largest_gain, local_peaks, resolving_grid
+from ..solvers.interior_point import Program
 from ..structure.family import Family, Structure
 from .grids import Terrain, terrain
-from .interior_point import Program
 
 #: For each requirement, the frequencies at which it is imposed.
 Points = list[Array]

@@ -5,9 +5,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..analysis.norms import least_gain, local_peaks, resolving_grid
-from ..model.arrays import Array, nonzero
-from ..model.bands import Band
+from ..lti.arrays import Array, nonzero
+from ..lti.bands import Band
+from ..lti.norms import least_gain, local_peaks, resolving_grid
 from ..structure.family import Structure
 
 # A plant with many resonances gets this much arc length at most; the exchange finds the ones that matter.

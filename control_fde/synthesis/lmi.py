@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..model.arrays import Array, nonzero
+from ..lti.arrays import Array, nonzero
+from ..solvers.interior_point import Blocks, Program
 from .band_model import symmetric_basis
 from .goal import Solve
-from .interior_point import Blocks, Program
 
 #: The positions of some variables, and the matrix that each of them multiplies.
 Term = tuple[Array, Array]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..lti.arrays import Array
 from ..structure.family import Family
 from .estimation import Estimation, condition
 from .goal import Assessment, Points, Relaxation, Solve

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import SolverError
+from ..solvers import interior_point
+from ..solvers.picos_solver import Picos
 from ..structure.diagnosability import default_rate
 from ..structure.family import Family
 from ..structure.polynomial import Polynomial
-from . import interior_point
 from .alternating import alternate, random_start
 from .closed_form import closed_form
 from .detection import Detection
 from .estimation import Estimation
 from .gkyp import gkyp
 from .goal import Goal, Points, Solve
-from .picos_solver import Picos
 from .residuals import limit_residuals
 from .sampled import Outcome, at_points, exchange
 from .settings import Settings

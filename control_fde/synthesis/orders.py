@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..analysis.norms import least_gain
 from ..errors import SolverError
-from ..model.arrays import Array
+from ..lti.arrays import Array
+from ..lti.norms import least_gain
 from .poles import PoleSearch, Trial
 from .setup import Setup
 from .starts import band_poles, extended, spectrum_poles

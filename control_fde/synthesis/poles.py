@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import SolverError
-from ..model.arrays import Array
-from ..model.timebase import Timebase
-from ..structure.basis import Basis, sections_of
+from ..lti.arrays import Array
+from ..lti.basis import Basis, sections_of
+from ..lti.timebase import Timebase
+from ..solvers import interior_point
 from ..structure.family import Family, Structure
-from . import interior_point
 from .goal import Assessment, Goal, Points, Relaxation, joined
 from .sampled import exchange
 

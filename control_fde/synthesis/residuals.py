@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.norms import largest_gain, least_gain
-from ..model.arrays import Array, adjoint, real_columns, split_range
+from ..lti.arrays import Array, adjoint, real_columns, split_range
+from ..lti.norms import largest_gain, least_gain
+from ..solvers.blocks import gain_blocks, hermitian_blocks, response_jacobian
+from ..solvers.interior_point import Cone, Program
 from ..structure.family import Family
-from .blocks import gain_blocks, hermitian_blocks, response_jacobian
 from .detection import Detection, condition
 from .goal import Assessment, Points, Solve, joined
-from .interior_point import Cone, Program
 from .sampled import Outcome
 
 _TILT = 0.02

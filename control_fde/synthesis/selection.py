@@ -10,8 +10,8 @@ from itertools import compress
 
 import numpy as np
 
-from ..model.arrays import Array, adjoint
-from ..model.bands import spread
+from ..lti.arrays import Array, adjoint
+from ..lti.bands import spread
 from ..structure.signatures import Patterns, alike
 from .setup import Setup
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arguments import choice, count, flag, positive
-from ..model.arrays import Array
-from ..model.bands import Bands, read_bands, read_frequencies
+from ..arguments import choice, count, flag, positive
+from ..lti.arrays import Array
+from ..lti.bands import Bands, read_bands, read_frequencies
+from ..lti.timebase import Timebase
 from ..model.disturbances import read_disturbance_bands
-from ..model.fault_model import FaultModel, check_size
-from ..model.timebase import Timebase
-from .picos_solver import installed_solvers
+from ..model.fault_model import FaultModel, check_size, system_of
+from ..solvers.picos_solver import installed_solvers
 
 #: More shaping poles than this make a search run for many minutes, and gain next to nothing.
 MAX_ORDER = 40
@@ -134,7 +134,7 @@ def read_settings(model: FaultModel, bands: Any, keywords: dict[str, Any]) -> Se
     """Check the shared keywords, and remove them from `keywords`."""
     given = {name: keywords.pop(name, default) for name, default in DEFAULTS.items()}
     check_size(model)
-    time, units = model._system.time, given["units"]
+    time, units = system_of(model).time, given["units"]
     checked = read_bands(bands, time, units)
     direct = not flag(given["strictly_proper"], "strictly_proper")
     rate = None if given["decay_rate"] is None else positive(given["decay_rate"], "decay_rate")

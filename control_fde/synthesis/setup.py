@@ -8,10 +8,10 @@ import numpy as np
 from ..analysis.ceiling import least_noise, least_noise_density
 from ..analysis.performance import typical_frequency
 from ..errors import InfeasibleDesignError, SolverError
-from ..model.arrays import Array
-from ..model.bands import intervals
+from ..lti.arrays import Array
+from ..lti.bands import intervals
 from ..model.disturbances import acting_together
-from ..model.fault_model import FaultModel
+from ..model.fault_model import FaultModel, system_of
 from ..structure.diagnosability import Diagnosis, default_rate, least_degree, slowest_pole
 from ..structure.family import Structure
 from ..structure.noise import design_noise
@@ -58,7 +58,7 @@ class Setup:
         tolerance: float,
     ) -> None:
         self.model, self.settings, self.faults, self.each = model, settings, tuple(faults), each
-        self.time, self.bands = model._system.time, settings.bands
+        self.time, self.bands = system_of(model).time, settings.bands
         decoupled = [label for label in model.disturbances if label not in settings.disturbance_bands]
         decoupled += [label for label in model.faults if label not in faults]
         self.equations = equations = reduce(model, decoupled, typical_frequency(self.bands), tolerance)

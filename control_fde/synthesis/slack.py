@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.norms import resolving_grid
-from ..model.arrays import Array, real_columns
-from ..model.bands import Band
-from ..model.system import System
+from ..lti.arrays import Array, real_columns
+from ..lti.bands import Band
+from ..lti.norms import resolving_grid
+from ..lti.system import System
 from .band_model import symmetric_basis
 from .goal import Solve
 from .lmi import Inequalities, Term, hermitian_basis

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.linalg
 import scipy.signal
 
-from ..model.arrays import Array
-from ..model.bands import Band, Bands, merge
-from ..model.timebase import Timebase
+from ..lti.arrays import Array
+from ..lti.bands import Band, Bands, merge
+from ..lti.timebase import Timebase
 
 _RIPPLE_DB = 0.5
 _SPECTRUM_FLOOR = 0.2

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..analysis.delay import _PLAIN_STATES
-from ..model.bands import Band, Bands
+from ..lti.bands import Band, Bands
+from ..lti.delay import _PLAIN_STATES
+from ..lti.timebase import Timebase
 from ..model.disturbances import acting_together
-from ..model.fault_model import FaultModel
-from ..model.timebase import Timebase
+from ..model.fault_model import FaultModel, system_of
 from ..structure.family import Family
 from .band_model import copies
 from .estimation import Estimation
@@ -118,7 +118,7 @@ def check_workload(
         )
     if settings.method not in _LIMITS:
         return
-    system = model._system
+    system = system_of(model)
     polynomial = settings.structure == "polynomial" or settings.method == "alternating"
     # The polynomial structure needs about this order to be rid of the plant's state.
     usual = max(_USUAL_ORDER, polynomial * system.nstates // len(model.outputs))

@@ -4,7 +4,7 @@ import control as ct
 import numpy as np
 import pytest
 
-from control_fde.monitoring.logs import read_log
+from control_fde.logs.reader import read_log
 
 pd = pytest.importorskip("pandas")
 

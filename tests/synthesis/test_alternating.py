@@ -5,7 +5,7 @@ import pytest
 
 import control_fde as fde
 from benchmarks.independent import Sweep
-from control_fde.model.timebase import timebase
+from control_fde.lti.timebase import timebase
 from control_fde.synthesis import alternating
 
 Detector, Estimator = fde.FaultDetectionFilter, fde.FaultEstimationFilter

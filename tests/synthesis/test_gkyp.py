@@ -6,8 +6,9 @@ import pytest
 
 import control_fde as fde
 from benchmarks.independent import Sweep
-from control_fde.model.timebase import timebase
-from control_fde.synthesis import detector, gkyp, methods, picos_solver
+from control_fde.lti.timebase import timebase
+from control_fde.solvers import picos_solver
+from control_fde.synthesis import detector, gkyp, methods
 from control_fde.synthesis.band_model import band_model
 
 Detector, Estimator = fde.FaultDetectionFilter, fde.FaultEstimationFilter

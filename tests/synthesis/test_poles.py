@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import control_fde as fde
-from control_fde.synthesis import interior_point
+from control_fde.solvers import interior_point
 from control_fde.synthesis.detection import Detection
 from control_fde.synthesis.estimator_search import Aim
 from control_fde.synthesis.mean_square import MeanSquare

@@ -5,10 +5,10 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .analysis.delay import delay_response
-from .model.bands import Bands, spread
-from .model.system import System
-from .model.timebase import timebase
+from ..lti.bands import Bands, spread
+from ..lti.delay import delay_response
+from ..lti.system import System
+from ..lti.timebase import timebase
 
 _ALARM, _BAND, _DISTURBANCE = "tab:red", "tab:green", "tab:orange"
 _FAULT_COLOURS = ("tab:blue", "tab:purple", "tab:cyan", "tab:brown", "tab:pink", "tab:olive")

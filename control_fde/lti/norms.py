@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.linalg as sl
 
-from ..model.arrays import Array
-from ..model.bands import Bands, inside, read_bands, spread
-from ..model.minimal import minimal
-from ..model.realization import realize
-from ..model.system import System
+from .arrays import Array
+from .bands import Bands, inside, read_bands, spread
+from .minimal import minimal
+from .realization import realize
+from .system import System
 
 Curve = Callable[[Array], Array]
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.system import System
-from ..model.timebase import Timebase
+from .arrays import Array
+from .system import System
+from .timebase import Timebase
 
 
 def sections_of(poles: Array) -> list[Array]:

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import control_fde as fde
-from control_fde.synthesis import interior_point
-from control_fde.synthesis.blocks import gain_blocks, scalar_block
-from control_fde.synthesis.interior_point import Gram, Program
-from control_fde.synthesis.picos_solver import Picos
+from control_fde.solvers import interior_point
+from control_fde.solvers.blocks import gain_blocks, scalar_block
+from control_fde.solvers.interior_point import Gram, Program
+from control_fde.solvers.picos_solver import Picos
 
 TURBINE = {"plant": fde.examples.turbine(), "bands": (0, 2), "poles": [0.8, 0.7]}
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import SolverError
-from ..model.arrays import Array
+from ..lti.arrays import Array
 from .interior_point import Blocks, Cone, Program
 
 _MAX_ITERATIONS = 60

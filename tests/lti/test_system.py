@@ -4,10 +4,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.plants import chain
-from control_fde.model.minimal import minimal
-from control_fde.model.realization import realize
-from control_fde.model.timebase import timebase
-from control_fde.structure.basis import Basis, sections_of
+from control_fde.lti.basis import Basis, sections_of
+from control_fde.lti.minimal import minimal
+from control_fde.lti.realization import realize
+from control_fde.lti.timebase import timebase
 
 
 @pytest.mark.parametrize("sampled", [False, True])

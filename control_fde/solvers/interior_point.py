@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 import scipy.linalg as sl
 
-from ..model.arrays import Array, adjoint
+from ..lti.arrays import Array, adjoint
 
 
 class Cone(Protocol):

@@ -7,9 +7,9 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .model.system import System
-from .model.timebase import timebase
-from .plotting import (
+from ..lti.system import System
+from ..lti.timebase import timebase
+from .filters import (
     _ALARM,
     _BAND,
     _DISTURBANCE,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import choice
+from ..arguments import choice
 from .arrays import Array
 from .timebase import Timebase
 

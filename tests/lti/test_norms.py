@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 import control_fde as fde
 from benchmarks.independent import response
-from control_fde.analysis import norms
-from control_fde.analysis.delay import delay_response, delay_system
-from control_fde.model.timebase import timebase
+from control_fde.lti import norms
+from control_fde.lti.delay import delay_response, delay_system
+from control_fde.lti.timebase import timebase
 
 
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)

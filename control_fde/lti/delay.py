@@ -4,12 +4,12 @@ import numpy as np
 import scipy.linalg as sl
 import scipy.signal
 
-from ..model.arrays import Array
-from ..model.bands import Bands, spread
-from ..model.system import System
-from ..model.timebase import Timebase
-from ..structure.basis import Basis, sections_of
+from .arrays import Array
+from .bands import Bands, spread
+from .basis import Basis, sections_of
 from .norms import extreme_gain
+from .system import System
+from .timebase import Timebase
 
 # Up to this many states, a delay has its textbook realisation.
 _PLAIN_STATES = 20

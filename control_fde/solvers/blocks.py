@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..lti.arrays import Array
 from .interior_point import Blocks
 
 

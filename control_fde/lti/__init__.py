@@ -1,0 +1,1 @@
+"""Numerics of linear systems, which know nothing of faults."""

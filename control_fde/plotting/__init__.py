@@ -1,0 +1,1 @@
+"""The pictures of filters and of their responses."""

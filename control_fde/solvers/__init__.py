@@ -1,0 +1,1 @@
+"""The solvers of semidefinite programmes, and the pieces of an LMI."""
