@@ -1,10 +1,13 @@
 """The time stamps of a log, and their check against a filter's period."""
 
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 import control as ct
 import numpy as np
+
+from ..arguments import positive
 
 _NAMES = ("time", "Time", "t")
 
@@ -27,11 +30,13 @@ def time_of(record: Any, labels: Sequence[str]) -> Any:
     return index if kind in "fmM" or (kind in "iu" and named) else None
 
 
-def checked_time(stamps: Any, count: int, dt: float) -> np.ndarray | None:
+def checked_time(stamps: Any, count: int, dt: float | None, gaps: bool = False) -> np.ndarray | None:
     """Return the stamps, in seconds or as dates, if they are `dt` apart but for a logger's jitter."""
     if stamps is None:
         return None
     time = np.array(stamps, ndmin=1)
+    if time.size and isinstance(time.flat[0], str):
+        time = time.astype("datetime64[us]")
     if time.shape != (count,):
         raise ValueError(f"the time has shape {time.shape}, but the signals have {count} samples")
     if count == 0:
@@ -40,7 +45,10 @@ def checked_time(stamps: Any, count: int, dt: float) -> np.ndarray | None:
     if not np.isfinite(seconds).all():
         raise ValueError(f"the time of sample {np.argmin(np.isfinite(seconds))} is missing; fill it in")
     if count > 1:
-        _check_steps(np.diff(seconds), dt)
+        steps = np.diff(seconds)
+        _check_steps(
+            steps / np.diff(positions_of(time)[0]) if gaps and steps.min() > 0 else steps, dt or True
+        )
     return seconds if time.dtype.kind in "mbiuf" else time
 
 
@@ -78,3 +86,26 @@ def _check_steps(steps: np.ndarray, dt: float) -> None:
             f"the log has a sample time of {steps.mean():g} s, but the filter has {dt:g} s; "
             f"resample the log, or design the filter for model.sample({steps.mean():g})"
         )
+
+
+def positions_of(time: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the number of periods from the first stamp to each, and the period."""
+    steps = np.diff(_seconds(time))
+    counts = np.maximum(np.rint(steps / np.median(steps)), 1).astype(int)
+    return np.append(0, np.cumsum(counts)), float(steps.sum() / counts.sum())
+
+
+def samples_between(end: Any, start: Any, dt: float) -> int | None:
+    """Return how many samples are absent between the `end` of one log and the `start` of the next."""
+    if end is None or start is None or dt is True or isinstance(end, float) != isinstance(start, float):
+        return None
+    return round(float(np.diff(_seconds(np.array([end, start])))[0]) / dt) - 1
+
+
+def read_interval(value: Any, name: str) -> float:
+    """Return a positive interval, given in seconds or as a timedelta, in seconds."""
+    if isinstance(value, timedelta):
+        value = value.total_seconds()
+    elif isinstance(value, np.timedelta64):
+        value = float(value / np.timedelta64(1, "s"))
+    return positive(value, name)

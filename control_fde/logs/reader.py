@@ -1,37 +1,21 @@
 """Reading and checking recorded signals: arrays, mappings, data frames and python-control's responses."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from .clock import checked_time, same_time, time_of
+from .clock import checked_time, positions_of, same_time, time_of
+from .log import Log, on_grid
 
 # Loggers write the largest float for "no value". Anything below this can be filtered and squared safely.
 LARGEST_SAMPLE = 1e100
 
 
-@dataclass(frozen=True, eq=False)
-class Log:
-    """Signals of equal length, each finite throughout, with their time if the record had one.
-
-    The rows are views of the caller's data where possible, so that a long log is not copied.
-    """
-
-    rows: list[np.ndarray]
-    time: np.ndarray | None = None
-
-    def __len__(self) -> int:
-        return len(self.rows[0])
-
-    def samples(self, start: int, stop: int) -> np.ndarray:
-        """Return a stretch of the log as a new (samples, signals) array."""
-        return np.array([row[start:stop] for row in self.rows], dtype=float).T.copy()
-
-
-def read_log(y: Any, u: Any, outputs: Sequence[str], controls: Sequence[str], dt: float) -> Log:
+def read_log(
+    y: Any, u: Any, outputs: Sequence[str], controls: Sequence[str], dt: float | None, *, gaps: bool = False
+) -> Log:
     """Return the outputs and then the controls of a record. A labelled `y` may hold the controls too."""
     rows = read_rows(y, outputs, "y")
     if u is not None:
@@ -44,12 +28,16 @@ def read_log(y: Any, u: Any, outputs: Sequence[str], controls: Sequence[str], dt
         rows += [np.empty(0)] * len(controls)
 
     labels = [*outputs, *controls]
-    log = _checked(rows, labels)
-    stamps = (checked_time(time_of(source, labels), len(log), dt) for source in (y, u))
+    log = _checked(rows, labels, gaps)
+    stamps = (checked_time(time_of(source, labels), len(log), dt, gaps) for source in (y, u))
     times = [time for time in stamps if time is not None]
-    if len(times) == 2 and not same_time(times[0], times[1], dt):
+    if len(times) == 2 and not same_time(times[0], times[1], dt or 1):
         raise ValueError("y and u have different time stamps; put them on one clock first")
-    return Log(log.rows, times[0] if times else None)
+    index = y.index if hasattr(getattr(y, "index", None), "dtype") and hasattr(y, "columns") else None
+    if not times or len(log) < 2:
+        return Log(log.rows, times[0] if times else None, index)
+    positions, period = positions_of(times[0])
+    return on_grid(log.rows, positions, times[0], index, period)
 
 
 def read_signals(data: Any, labels: Sequence[str], argument: str, dt: float) -> np.ndarray:
@@ -59,10 +47,12 @@ def read_signals(data: Any, labels: Sequence[str], argument: str, dt: float) -> 
     return np.array(log.rows, dtype=float)
 
 
-def read_sample(y: Any, u: Any, outputs: Sequence[str], controls: Sequence[str], index: int) -> np.ndarray:
+def read_sample(
+    y: Any, u: Any, outputs: Sequence[str], controls: Sequence[str], index: int, *, gaps: bool = False
+) -> np.ndarray:
     """Return one sample of the outputs and the controls. `index` is its place in the stream."""
     try:
-        log = read_log(y, u, outputs, controls, True)
+        log = read_log(y, u, outputs, controls, True, gaps=gaps)
     except BadSampleError as error:
         raise BadSampleError(error.label, error.value, index) from None
     if len(log) != 1:
@@ -168,13 +158,22 @@ def _numbers(data: Any, what: str) -> np.ndarray:
     return array
 
 
-def _checked(rows: list[np.ndarray], labels: Sequence[str]) -> Log:
+def _checked(rows: list[np.ndarray], labels: Sequence[str], gaps: bool = False) -> Log:
     for label, row in zip(labels, rows, strict=True):
         if len(row) != len(rows[0]):
             raise ValueError(
                 f"the signals have unequal lengths: {labels[0]!r} has {len(rows[0])} samples and "
                 f"{label!r} has {len(row)}; cut them to the same stretch"
             )
+    if gaps:
+        return Log(
+            [
+                row
+                if _surely_usable(row)
+                else np.where(np.abs(row, dtype=float) < LARGEST_SAMPLE, row, np.nan)
+                for row in rows
+            ]
+        )
     bad = []
     for label, row in zip(labels, rows, strict=True):
         if len(row) and not _surely_usable(row):
