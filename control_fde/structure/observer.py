@@ -1,6 +1,5 @@
 """The observer structure: the Kalman innovations of the equations, followed by the shaping poles."""
 
-import warnings
 from contextlib import suppress
 from functools import cached_property
 from itertools import product
@@ -12,6 +11,7 @@ from ..errors import SolverError
 from ..lti.arrays import Array, nonzero, split_range
 from ..lti.basis import Basis
 from ..lti.system import System
+from ..threads import silenced
 from .family import Family, Structure
 from .noise import Noise
 from .reduction import Equations
@@ -61,10 +61,9 @@ def innovations(equations: Equations, noise: Noise, rate: float) -> System:
         units = units * np.sqrt(max(size, np.sqrt(size * driven / equations.plant.speed)))
         with (
             suppress(ValueError, np.linalg.LinAlgError),
-            warnings.catch_warnings(),
+            silenced(sl.LinAlgWarning),
             np.errstate(all="ignore"),
         ):
-            warnings.simplefilter("ignore", sl.LinAlgWarning)
             L, R = time.kalman(channel.rescaled(units).matrices, shift, pencil)
             whiten = np.linalg.inv(np.linalg.cholesky((R + R.T) / 2))
             A, B, C, D = system.rescaled(units).matrices
