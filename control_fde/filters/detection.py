@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 from ..arguments import choice, count
 from ..synthesis.detector import design_detector
-from .base import Filter, read_arguments, with_common_parameters
+from .designed import DesignedFilter
+from .keywords import read_arguments, with_common_parameters
 
 if TYPE_CHECKING:
     from ..monitoring.monitor import Monitor
 
 
 @with_common_parameters
-class FaultDetectionFilter(Filter):
+class FaultDetectionFilter(DesignedFilter):
     """The residual generator with the best ratio of fault gain in the bands to noise gain.
 
     The filter is a `control.StateSpace` whose inputs are the plant's outputs and then its controls. Its outputs,
@@ -62,7 +63,7 @@ class FaultDetectionFilter(Filter):
         sensitivity: str = "joint",
         **common: Any,
     ) -> None:
-        model, settings, name = read_arguments(plant, bands, common)
+        model, settings, naming = read_arguments(plant, bands, common)
         each = choice(sensitivity, "sensitivity", ("joint", "each")) == "each"
         fewest = 1 if each else len(model.faults)
         rows = fewest if nresiduals is None else count(nresiduals, "nresiduals", 1)
@@ -71,8 +72,10 @@ class FaultDetectionFilter(Filter):
                 f"nresiduals={rows} contradicts sensitivity='joint': with fewer residuals than the {fewest} faults, "
                 "some mix of them always hides; raise nresiduals, or use sensitivity='each'"
             )
-        design = design_detector(model, settings, rows, each)
-        self._adopt(design, [f"residual[{i}]" for i in range(rows)], name, sensitivity=sensitivity)
+        labels = naming.labels([f"residual[{i}]" for i in range(rows)])
+        self._adopt(
+            design_detector(model, settings, rows, each), labels, naming.name, sensitivity=sensitivity
+        )
 
     @property
     def sensitivity(self) -> str:

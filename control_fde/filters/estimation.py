@@ -6,14 +6,15 @@ from ..analysis.performance import read_delay
 from ..arguments import number
 from ..model.fault_model import system_of
 from ..synthesis.estimator import Aim, design_estimator
-from .base import Filter, read_arguments, with_common_parameters
+from .designed import DesignedFilter
+from .keywords import read_arguments, with_common_parameters
 
 if TYPE_CHECKING:
     from ..monitoring.estimates import EstimateResponse
 
 
 @with_common_parameters
-class FaultEstimationFilter(Filter):
+class FaultEstimationFilter(DesignedFilter):
     """The filter whose outputs follow the faults in their bands, with the least noise.
 
     The filter is a `control.StateSpace` whose inputs are the plant's outputs and then its controls. It has one
@@ -64,7 +65,7 @@ class FaultEstimationFilter(Filter):
         delay: float | str = 0,
         **common: Any,
     ) -> None:
-        model, settings, name = read_arguments(plant, bands, common)
+        model, settings, naming = read_arguments(plant, bands, common)
         if beta is not None and max_error is not None:
             raise ValueError(
                 "beta and max_error contradict each other, since each sets the trade; give one of them"
@@ -80,8 +81,9 @@ class FaultEstimationFilter(Filter):
         aim = Aim(
             beta, max_error, None if isinstance(delay, str) else read_delay(delay, system_of(model).time)
         )
+        labels = naming.labels([f"estimate_{fault}" for fault in model.faults])
         design = design_estimator(model, settings, aim)
-        self._adopt(design, [f"estimate_{fault}" for fault in model.faults], name, delay=design.delay)
+        self._adopt(design, labels, naming.name, delay=design.delay)
 
     @property
     def delay(self) -> float:

@@ -12,8 +12,9 @@ from ..lti.norms import extreme_gain
 from ..structure.signatures import alike, overshadowed
 from ..synthesis.bank import design_bank, joined
 from ..synthesis.design import Design
-from .base import Filter, read_arguments, with_common_parameters
+from .designed import DesignedFilter
 from .detection import FaultDetectionFilter
+from .keywords import read_arguments, with_common_parameters
 
 if TYPE_CHECKING:
     from ..monitoring.bank import BankMonitor
@@ -34,7 +35,7 @@ def _least_gains(design: Design, row: Array) -> list[float]:
 
 
 @with_common_parameters
-class FaultIsolationFilter(Filter):
+class FaultIsolationFilter(DesignedFilter):
     """A bank of detectors, each blind to some faults, so that the pattern of their alarms names the fault.
 
     The filter is one `control.StateSpace` whose inputs are the plant's outputs and then its controls. The output
@@ -79,12 +80,12 @@ class FaultIsolationFilter(Filter):
     """
 
     def __init__(self, plant: Any, bands: Any, *, signatures: Any = None, **common: Any) -> None:
-        model, settings, name = read_arguments(plant, bands, common)
+        model, settings, naming = read_arguments(plant, bands, common)
         rows, designs = design_bank(model, settings, signatures)
-        labels = [f"residual[{i}]" for i in range(len(rows))]
+        labels = naming.labels([f"residual[{i}]" for i in range(len(rows))])
         filters = tuple(map(_member, designs, labels, rows))
         gains = np.array(list(map(_least_gains, designs, rows)))
-        self._adopt(joined(designs), labels, name, signatures=rows, filters=filters, fault_gains=gains)
+        self._adopt(joined(designs), labels, naming.name, signatures=rows, filters=filters, fault_gains=gains)
         notes = (*self._describe(), *self.performance.notes)
         self._record["performance"] = replace(self.performance, notes=notes)
 

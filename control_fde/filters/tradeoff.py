@@ -11,8 +11,8 @@ import numpy as np
 from ..analysis.performance import Performance
 from ..errors import DesignWarning
 from ..lti.arrays import Array
-from .base import with_common_parameters
 from .estimation import FaultEstimationFilter
+from .keywords import with_common_parameters
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,0 +1,37 @@
+"""From a finished design to a filter and its record."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..synthesis.design import Design
+from .base import Filter
+
+
+class DesignedFilter(Filter):
+    """A filter that takes its matrices and its record from a design."""
+
+    def _adopt(self, design: Design, outputs: Sequence[str], name: str | None, **own: Any) -> None:
+        """Become the filter of a design."""
+        setup, model = design.setup, design.setup.model
+        inputs = [*model.outputs, *model.controls]
+        matrices = design.filter.matrices
+        super().__init__(
+            *matrices, model.dt, inputs=inputs, outputs=list(outputs), name=name, remove_useless_states=False
+        )
+        channels = {
+            "faults": (design.faults.matrices, list(model.faults)),
+            "noise": (design.noise.matrices, setup.noise.labels(setup.equations)),
+            "disturbances": (design.disturbances.matrices, list(setup.settings.disturbance_bands)),
+        }
+        self._record = own | {
+            "model": model,
+            "bands": setup.bands,
+            "disturbance_bands": setup.settings.disturbance_bands,
+            "performance": design.performance,
+            "bounds": design.bounds,
+            "channels": channels,
+            "structure": design.structure,
+            "method": design.method,
+            "poles": design.poles,
+            "history": design.history,
+        }
