@@ -113,7 +113,9 @@ if (state->samples == 0) {
 """
 
 
-def filter_header(filt: ct.StateSpace, name: str) -> str:
+def filter_header(
+    filt: ct.StateSpace, name: str, precision: str = "double", remarks: Sequence[str] = ()
+) -> str:
     """Return the header of a discrete-time filter."""
     name = identifier(name)
     require_discrete(filt, "C code")

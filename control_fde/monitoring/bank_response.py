@@ -1,15 +1,16 @@
 """What a bank's monitor found in a log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from ..plotting.banks import plot_diagnosis
+from ..plotting.alarms import plot_diagnosis
 from .explanation import Explainer, Explanation
-from .response import MonitorResponse, spans
+from .response import MonitorResponse
+from .score import spans
 
 # Over a long log some member will alarm by chance. Such alarms are brief, and barely pass the threshold.
 _BRIEF, _MARGINAL = 0.1, 2.0
@@ -105,7 +106,7 @@ class BankResponse(MonitorResponse):
         return [(stamp(first), stamp(last), labels) for first, last, labels in stretches]
 
     def to_pandas(self) -> Any:
-        """Return the response as a data frame, with one row for each sample.
+        """Return the response as a data frame, with the log's own rows and index.
 
         Returns
         -------
@@ -147,6 +148,19 @@ class BankResponse(MonitorResponse):
         """
         suspected, isolated = (list(map(spans, marks)) for marks in (self.suspects, self.isolated))
         return plot_diagnosis(self, suspected, isolated, self._summary.text, ax)
+
+    def _rows(self) -> list[tuple[str, object]]:
+        return [("Diagnosis", self._summary.text or "no fault"), *super()._rows()]
+
+    def __getstate__(self) -> dict[str, Any]:
+        explain = self._explain
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        return state | {"_explain": (explain.signatures, explain.faults, explain.trust_silence)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if isinstance(state["_explain"], tuple):  # the first release stored the object itself
+            self.__dict__["_explain"] = Explainer(*state["_explain"])
 
     def __repr__(self) -> str:
         alarms = super().__repr__().partition(": ")[2][:-1]

@@ -10,10 +10,10 @@ from scipy import special
 
 from ..arguments import number
 from ..logs.reader import read_signals
-from ..plotting.filters import plot_estimates
+from ..logs.results import data_frame
+from ..plotting.estimates import plot_estimates
 from .disturbances import Disturbances
 from .noise import Noise
-from .response import data_frame
 from .rule import read_probability
 from .runner import Runner, require_discrete
 from .startup import first_sample_noise
@@ -109,7 +109,7 @@ class EstimateResponse:
                 raise ValueError(
                     f"fault has {fault.shape[1]} samples, but must cover the {samples} estimated"
                 )
-        return plot_estimates(self, fault, ax)
+        return plot_estimates(self, fault, f"{100 * self.confidence:.10g}% confidence", ax)
 
     def __repr__(self) -> str:
         return f"<EstimateResponse: {len(self.time)} samples of {', '.join(map(repr, self.labels))}>"
@@ -125,6 +125,7 @@ def run_estimator(
     start: str,
     operating_point: Any,
     disturbance_size: float | Mapping[str, float] | None,
+    max_gap: int = 0,
 ) -> EstimateResponse:
     """Estimate the faults of a log. `FaultEstimationFilter.run` describes the arguments."""
     require_discrete(estimator, "run")

@@ -38,6 +38,14 @@ class Explainer:
         self.columns = signatures[:, [group[0] for group in self.groups]].T
         self._known: dict[bytes, Explanation] = {}
 
+    @property
+    def signatures(self) -> Array:
+        """The faults that each member sees, as (members, faults)."""
+        signatures = np.zeros((self.columns.shape[1], len(self.faults)), dtype=bool)
+        for group, column in zip(self.groups, self.columns, strict=True):
+            signatures[:, group] = column[:, None]
+        return signatures
+
     def __call__(self, alarms: Array) -> Explanation:
         """Explain one Boolean for each member."""
         key = alarms.tobytes()
@@ -69,7 +77,8 @@ class Explainer:
 
         choices = [[self.faults[i] for i in group] for group in compress(self.groups, isolated)]
         unsure = list(compress(self.faults, marked(suspects & ~isolated)))
-        choices += [unsure] * (bool(unsure) and least < 3 and least - len(choices) == 1)
+        if unsure and least < 3 and least - len(choices) == 1:
+            choices.append(unsure)
         parts = [" or ".join(labels) for labels in choices]
         if least > 1:
             parts = [

@@ -1,30 +1,18 @@
 """What a monitor found in a log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from ..plotting.filters import plot_alarms
-
-
-def data_frame(columns: dict[str, Any]) -> Any:
-    """Return columns as a pandas DataFrame."""
-    try:
-        import pandas
-    except ImportError:
-        raise ImportError("to_pandas needs pandas; install it with `pip install pandas`") from None
-    return pandas.DataFrame(columns)
-
-
-def spans(mask: np.ndarray) -> np.ndarray:
-    """Return the first and the last index of each run of True, one run per row."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2) - [0, 1]
+from ..plotting.alarms import plot_alarms
+from .alarms import AlarmResponse
+from .score import spans
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MonitorResponse:
+class MonitorResponse(AlarmResponse):
     """The residual, the statistic and the alarms of a log, as `Monitor.run` returns them.
 
     Attributes
@@ -45,6 +33,10 @@ class MonitorResponse:
         The labels of the residuals.
     time_unit : str
         "s", or "samples" where neither the filter nor the log has a period.
+    index : pandas.Index or None
+        The log's own index, which `to_pandas` keeps.
+    filled : int
+        How many samples lacked a value that was filled in, absent rows included.
 
     Examples
     --------
@@ -61,15 +53,11 @@ class MonitorResponse:
     warmup: int
     labels: tuple[str, ...]
     time_unit: str
-
-    @property
-    def alarm_intervals(self) -> list[tuple[Any, Any]]:
-        """The time of the first and of the last sample of each alarm."""
-        times = self.time[spans(self.alarm)]
-        return [(span[0], span[1]) for span in (times.tolist() if times.dtype.kind == "f" else times)]
+    index: Any = field(default=None, kw_only=True)
+    filled: int = field(default=0, kw_only=True)
 
     def to_pandas(self) -> Any:
-        """Return the response as a data frame, with one row for each sample.
+        """Return the response as a data frame, with the log's own rows and index.
 
         Returns
         -------
@@ -83,8 +71,7 @@ class MonitorResponse:
         ['time', 'residual[0]', 'statistic', 'threshold', 'alarm']
         """
         residuals = dict(zip(self.labels, self.residual, strict=True))
-        results = {"statistic": self.statistic, "threshold": self.threshold, "alarm": self.alarm}
-        return data_frame({"time": self.time} | residuals | results)
+        return self._frame(residuals, {})
 
     def plot(self, ax: Any = None) -> ct.ControlPlot:
         """Plot the statistic, the threshold and the alarms.
@@ -109,10 +96,19 @@ class MonitorResponse:
 
     def __repr__(self) -> str:
         alarms = spans(self.alarm)
-        text = f"{len(self.time)} samples, {len(alarms) or 'no'} alarm{'s' * (len(alarms) > 1)}"
+        text = f"{len(self.time)} samples, {len(alarms) or 'no'} alarm{'s' if len(alarms) > 1 else ''}"
         if len(alarms):
             first = self.time[alarms[0, 0]]
             text += f", the first at {first:.10g}" if isinstance(first, float) else f", the first at {first}"
         if self.warmup:
             text += f", {self.warmup} samples of warm-up"
+        if self.filled:
+            text += f", {self.filled} filled in"
         return f"<MonitorResponse: {text}>"
+
+    def _rows(self) -> list[tuple[str, object]]:
+        counts = {"Samples of warm-up": self.warmup, "Samples filled in": self.filled}
+        return [(name, value) for name, value in counts.items() if value]
+
+    def _repr_html_(self) -> str:
+        return self._html(self._rows())
