@@ -88,8 +88,12 @@ def leakage(filt: System, plant: Equilibrated, controls: int, columns: list[int]
     own = plant.system.columns(columns)
     direct = np.eye(controls, len(plant.inputs))[:, columns]
     G = np.concatenate([own.at(points), np.broadcast_to(direct, (len(points), *direct.shape))], axis=1)
-    left, terms = np.linalg.norm(F @ G, axis=1), np.linalg.norm(np.abs(F) @ np.abs(G), axis=1)
-    # A filter may leave out the sensors that an input reaches. Nothing cancels then, and the terms are rounding.
     size = np.linalg.norm(np.vstack([own.B / plant.speed, own.D]), axis=0)
+    # A gain that fades towards low frequencies, as a steady wind's on an aircraft, cancels within the plant.
+    above = omega[:, None] <= omega
+    faded = np.minimum([np.abs(G[later]).max(axis=0) for later in above], size)
+    left = np.linalg.norm(F @ G, axis=1)
+    terms = np.linalg.norm(np.abs(F) @ np.maximum(np.abs(G), faded), axis=1)
+    # A filter may leave out the sensors that an input reaches. Nothing cancels then, and the terms are rounding.
     floor = 0.01 * np.abs(F[:, :, :p]).max() * np.maximum(np.linalg.norm(G, axis=1), size)
     return float(np.max(left / nonzero(np.maximum(terms, floor))))

@@ -34,6 +34,12 @@ def real_columns(responses: Array) -> Array:
     return np.hstack([flat.real, flat.imag])
 
 
+def complex_stack(columns: Array, points: int) -> Array:
+    """Invert `real_columns`, for a stack of this many points."""
+    real, imaginary = columns.reshape(len(columns), 2, points, -1).transpose(1, 2, 0, 3)
+    return real + 1j * imaginary
+
+
 def nonzero(values: Any) -> Array:
     """Replace zeros by ones, so that the values can serve as divisors."""
     return np.where(values > 0, values, 1.0)

@@ -6,6 +6,7 @@ from typing import Any
 import control as ct
 import numpy as np
 import scipy.linalg as sl
+from scipy.signal import dlti, lti
 
 from .arrays import RANK_TOLERANCE, Array, nonzero, power_of_two, split_range
 from .minimal import minimal, null_space
@@ -90,18 +91,27 @@ def _from_transfer_function(system: ct.TransferFunction, time: Timebase, what: s
     return minimal(whole, uncertainty if p * m > 1 else None)
 
 
+def _why_no_system(given: Any) -> str:
+    """Say what was given in place of a linear system, and how to make one of it."""
+    if isinstance(given, ct.FrequencyResponseData):
+        return "is frequency response data; fit a StateSpace or a TransferFunction to it first"
+    if isinstance(given, ct.NonlinearIOSystem):
+        return "is a nonlinear system; use control.linearize at its operating point first"
+    if isinstance(given, lti | dlti):
+        return (
+            "is a system of scipy.signal, not of python-control; convert it with s = system.to_ss() and "
+            "control.ss(s.A, s.B, s.C, s.D, s.dt or 0)"
+        )
+    return (
+        f"must be a StateSpace or a TransferFunction, not {type(given).__name__}; "
+        "make one of python-control's with control.ss(A, B, C, D) or control.tf(num, den)"
+    )
+
+
 def realize(system: Any, what: str) -> System:
     """Check a python-control system and return its matrices. `what` names it in an error."""
-    if isinstance(system, ct.FrequencyResponseData):
-        raise TypeError(
-            f"{what} is frequency response data; fit a StateSpace or a TransferFunction to it first"
-        )
     if not isinstance(system, ct.StateSpace | ct.TransferFunction):
-        if isinstance(system, ct.NonlinearIOSystem):
-            raise TypeError(
-                f"{what} is a nonlinear system; use control.linearize at its operating point first"
-            )
-        raise TypeError(f"{what} must be a StateSpace or a TransferFunction, not {type(system).__name__}")
+        raise TypeError(f"{what} {_why_no_system(system)}")
     time = timebase(system.dt)
     if isinstance(system, ct.TransferFunction):
         return _from_transfer_function(system, time, what)

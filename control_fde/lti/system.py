@@ -102,6 +102,11 @@ class System:
         response[~finite] = self.D
         return response
 
+    def state_response(self, omega: Array) -> Array:
+        """Return the frequency response of the states, as a (frequencies, states, inputs) array."""
+        n, m = self.B.shape
+        return System(self.A, self.B, np.eye(n), np.zeros((n, m)), self.time)(omega)
+
     def at(self, points: Array) -> Array:
         """Return the transfer matrix at complex points, given less the offset. It is not finite at a pole."""
         n, (p, m) = self.nstates, self.D.shape

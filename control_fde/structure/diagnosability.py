@@ -34,7 +34,7 @@ def _blind_frequency(channel: System, bands: Bands, rate: float) -> float | None
     return None
 
 
-class Diagnosis:
+class Obstacles:
     """Says why a set of faults cannot be seen, in words that name the cause and the remedy."""
 
     def __init__(self, equations: Equations, decoupled: Sequence[str], bands: Bands | None) -> None:
@@ -127,6 +127,9 @@ class Diagnosis:
                 f"or leave that frequency out of the bands{remedy}"
             )
         return None
+
+
+Diagnosis = Obstacles
 
 
 def slowest_pole(equations: Equations) -> float:
