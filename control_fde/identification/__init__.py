@@ -1,0 +1,1 @@
+"""Models from healthy logs: identified, refined and validated."""
