@@ -9,8 +9,7 @@ from statistics import median
 import control_fde as fde
 from control_fde import examples
 from control_fde.lti.timebase import timebase
-from control_fde.synthesis.alternating import plain_poles
-from control_fde.synthesis.starts import band_poles
+from control_fde.synthesis.search.starts import band_poles, plain_poles
 
 from .reference_designs import print_table, timed
 

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .reference import Reference, read_delay
 from ..arguments import choice, number
 from ..lti.bands import Bands, read_bands, spread
-from ..lti.delay import estimation_error
 from ..lti.minimal import minimal
 from ..lti.norms import extreme_gain
 from ..lti.realization import realize
 from ..lti.system import System
-from ..lti.timebase import Timebase
 from ..model.disturbances import acting_together, read_disturbance_bands
 from ..model.fault_model import FaultModel, columns_of, inputs_of, signal_labels, system_of
 from ..structure.noise import Noise, design_noise
@@ -118,18 +117,6 @@ def typical_frequency(bands: Bands) -> float:
     return (bands[-1][1] + bands[0][0]) / 2
 
 
-def read_delay(delay: Any, time: Timebase) -> float:
-    """Check a delay: whole samples, or seconds in continuous time."""
-    value = number(delay, "delay")
-    if value < 0:
-        raise ValueError(f"delay must not be negative, not {delay}; a filter cannot see ahead")
-    if time.discrete and value != int(value):
-        raise ValueError(
-            f"delay counts whole samples in discrete time, not {delay}; divide seconds by the sample time"
-        )
-    return int(value) if time.discrete else value
-
-
 def measure(
     filt: System,
     equations: Equations,
@@ -137,7 +124,7 @@ def measure(
     bands: Bands,
     disturbance_bands: Mapping[str, Bands],
     each: bool,
-    delay: float | None,
+    reference: Reference | None,
     seen_faults: tuple[str, ...],
 ) -> Performance:
     """Measure a filter in series with the plant. It should be blind to the faults other than `seen_faults`.
@@ -174,7 +161,7 @@ def measure(
     return Performance(
         noise_gain=noise_gain,
         fault_gain=min(extreme_gain(system, bands, largest=False)[0] for system in seen),
-        estimation_error=None if delay is None else estimation_error(faults, delay, bands),
+        estimation_error=reference.worst_error(faults, bands)[0] if reference else None,
         disturbance_gain=max(disturbances, default=None),
         leakage=leakage(filt, plant, len(model.controls), columns_of(model, ignored), omega),
         settling_time=float(np.log(50) / filt.decay) if filt.decay > 0 else np.inf,
@@ -298,6 +285,6 @@ def evaluate(
         delay = getattr(filt, "delay", 0)
     decoupled = [label for label in model.disturbances if label not in attenuated]
     equations = reduce(model, decoupled, typical_frequency(checked))
-    delay = None if delay is None else read_delay(delay, time)
+    reference = None if delay is None else Reference.delayed(time, len(model.faults), read_delay(delay, time))
     noise, each = design_noise(equations), sensitivity == "each"
-    return measure(system, equations, noise, checked, attenuated, each, delay, _seen_faults(filt, model))
+    return measure(system, equations, noise, checked, attenuated, each, reference, _seen_faults(filt, model))

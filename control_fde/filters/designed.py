@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..synthesis.design import Design
+from ..synthesis.result import Design
 from .base import Filter
 
 
@@ -12,7 +12,7 @@ class DesignedFilter(Filter):
 
     def _adopt(self, design: Design, outputs: Sequence[str], name: str | None, **own: Any) -> None:
         """Become the filter of a design."""
-        setup, model = design.setup, design.setup.model
+        problem, model = design.problem, design.problem.model
         inputs = [*model.outputs, *model.controls]
         matrices = design.filter.matrices
         super().__init__(
@@ -20,13 +20,13 @@ class DesignedFilter(Filter):
         )
         channels = {
             "faults": (design.faults.matrices, list(model.faults)),
-            "noise": (design.noise.matrices, setup.noise.labels(setup.equations)),
-            "disturbances": (design.disturbances.matrices, list(setup.settings.disturbance_bands)),
+            "noise": (design.noise.matrices, problem.noise.labels(problem.equations)),
+            "disturbances": (design.disturbances.matrices, list(problem.disturbance_bands)),
         }
         self._record = own | {
             "model": model,
-            "bands": setup.bands,
-            "disturbance_bands": setup.settings.disturbance_bands,
+            "bands": problem.bands,
+            "disturbance_bands": problem.disturbance_bands,
             "performance": design.performance,
             "bounds": design.bounds,
             "channels": channels,

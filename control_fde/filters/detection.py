@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ..arguments import choice, count
-from ..synthesis.detector import design_detector
+from ..synthesis.recipes.detector import design_detector
 from .designed import DesignedFilter
 from .keywords import read_arguments, with_common_parameters
 

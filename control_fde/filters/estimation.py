@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.performance import read_delay
+from ..analysis.reference import Reference, read_delay
 from ..arguments import number
 from ..model.fault_model import system_of
-from ..synthesis.estimator import Aim, design_estimator
+from ..synthesis.recipes.estimator import design_estimator, read_aim
 from .designed import DesignedFilter
 from .keywords import read_arguments, with_common_parameters
 
@@ -66,24 +66,14 @@ class FaultEstimationFilter(DesignedFilter):
         **common: Any,
     ) -> None:
         model, settings, naming = read_arguments(plant, bands, common)
-        if beta is not None and max_error is not None:
-            raise ValueError(
-                "beta and max_error contradict each other, since each sets the trade; give one of them"
-            )
-        if beta is not None and not 0 <= (beta := number(beta, "beta")) <= 1:
-            raise ValueError(
-                f"beta must lie in [0, 1], not {beta:g}; 0 ignores the noise and 1 ignores the error"
-            )
-        if max_error is not None and not 0 < (max_error := number(max_error, "max_error")) < 1:
-            raise ValueError(f"max_error is a relative error and must lie between 0 and 1, not {max_error:g}")
+        aim = read_aim({"beta": beta, "max_error": max_error}, model, settings)
         if isinstance(delay, str) and delay != "auto":
             raise ValueError(f"delay must be a number or 'auto', not {delay!r}")
-        aim = Aim(
-            beta, max_error, None if isinstance(delay, str) else read_delay(delay, system_of(model).time)
-        )
+        time, free_delay = system_of(model).time, isinstance(delay, str)
+        reference = Reference.delayed(time, len(model.faults), 0 if free_delay else read_delay(delay, time))
         labels = naming.labels([f"estimate_{fault}" for fault in model.faults])
-        design = design_estimator(model, settings, aim)
-        self._adopt(design, labels, naming.name, delay=design.delay)
+        design = design_estimator(model, settings, aim, reference, free_delay)
+        self._adopt(design, labels, naming.name, delay=(design.reference or reference).delay)
 
     @property
     def delay(self) -> float:

@@ -10,8 +10,8 @@ import numpy as np
 from ..lti.arrays import Array
 from ..lti.norms import extreme_gain
 from ..structure.signatures import alike, overshadowed
-from ..synthesis.bank import design_bank, joined
-from ..synthesis.design import Design
+from ..synthesis.recipes.bank import Bank, joined, read_signatures
+from ..synthesis.result import Design
 from .designed import DesignedFilter
 from .detection import FaultDetectionFilter
 from .keywords import read_arguments, with_common_parameters
@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 
 def _member(design: Design, label: str, row: Array) -> FaultDetectionFilter:
     member = object.__new__(FaultDetectionFilter)
-    blind_to = tuple(compress(design.setup.model.faults, ~row))
+    blind_to = tuple(compress(design.problem.model.faults, ~row))
     member._adopt(design, [label], None, sensitivity="each", blind_to=blind_to)
     return member
 
 
 def _least_gains(design: Design, row: Array) -> list[float]:
     return [
-        extreme_gain(design.faults.columns([fault]), design.setup.bands, largest=False)[0] if seen else 0.0
+        extreme_gain(design.faults.columns([fault]), design.problem.bands, largest=False)[0] if seen else 0.0
         for fault, seen in enumerate(row)
     ]
 
@@ -81,8 +81,10 @@ class FaultIsolationFilter(DesignedFilter):
 
     def __init__(self, plant: Any, bands: Any, *, signatures: Any = None, **common: Any) -> None:
         model, settings, naming = read_arguments(plant, bands, common)
-        rows, designs = design_bank(model, settings, signatures)
+        bank, given = Bank(model, settings), signatures is not None
+        rows = read_signatures(signatures, model.faults) if given else bank.default_signatures()
         labels = naming.labels([f"residual[{i}]" for i in range(len(rows))])
+        designs = bank.design(rows, given)
         filters = tuple(map(_member, designs, labels, rows))
         gains = np.array(list(map(_least_gains, designs, rows)))
         self._adopt(joined(designs), labels, naming.name, signatures=rows, filters=filters, fault_gains=gains)
@@ -92,7 +94,7 @@ class FaultIsolationFilter(DesignedFilter):
     def _describe(self) -> list[str]:
         """Say what the bank can tell apart, and what it cannot."""
         faults, rows = self.model.faults, self.signatures
-        notes = [f"These are the figures of the weakest of {len(rows)} members."] * (len(rows) > 1)
+        notes = [f"These are the figures of the weakest of {len(rows)} members."] if len(rows) > 1 else []
         if len(self.groups) > 1:
             notes.append(f"The bank isolates {'simultaneous' if self.simultaneous else 'single'} faults.")
         notes += [f"It cannot tell {' from '.join(map(repr, g))}." for g in self.groups if len(g) > 1]

@@ -118,4 +118,4 @@ def read_arguments(plant: Any, bands: Any, keywords: dict[str, Any]) -> tuple[Fa
         raise ValueError(f"name must be a string without a dot, as python-control requires, not {name!r}")
     model = as_model(plant, {key: value for key, value in keywords.items() if key in KEYWORDS})
     outputs = _read_outputs(keywords.get("outputs"), [*model.outputs, *model.controls])
-    return model, read_settings(model, bands, dict(keywords)), Naming(name, outputs)
+    return model, read_settings(model, bands, keywords), Naming(name, outputs)

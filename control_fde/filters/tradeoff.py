@@ -1,6 +1,5 @@
 """The curve along which an estimator trades noise against error."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 
+from ..threads import silenced
 from ..analysis.performance import Performance
 from ..errors import DesignWarning
 from ..lti.arrays import Array
@@ -180,9 +180,8 @@ def tradeoff_curve(
         raise TypeError(f"{name} picks one point of the curve; give betas, or use FaultEstimationFilter")
     weights = None if betas is None else _read_betas(betas)
     if weights is None or common.get("poles") is None or isinstance(delay, str):
-        with warnings.catch_warnings():
-            # That the usual error is costly is what the curve is there to show.
-            warnings.simplefilter("ignore", DesignWarning)
+        # That the usual error is costly is what the curve is there to show.
+        with silenced(DesignWarning):
             usual = FaultEstimationFilter(plant, bands, delay=delay, **common)
         delay, common = usual.delay, common | {"poles": usual.shaping_poles}
 

@@ -5,7 +5,7 @@ solver loops over the blocks; here they are one stacked array, and the Newton sy
 The method is Mehrotra's predictor-corrector with the HKM direction.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -115,6 +115,10 @@ class Program:
     cones: Sequence[Cone]
     quadratic: Array = field(default_factory=lambda: np.zeros(1))
     offset: float = 0.0
+
+
+#: Returns the variables and the multipliers of a programme, to a relative accuracy.
+Solve = Callable[[Program, float], tuple[Array, list[Array]]]
 
 
 def _hermitian(M: Array) -> Array:

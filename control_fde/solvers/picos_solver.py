@@ -1,6 +1,5 @@
 """Semidefinite programmes solved through PICOS. No other module calls it, and it is imported on first use."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..threads import borrowed, silenced
 from ..errors import SolverError
 from ..lti.arrays import Array
 from .interior_point import Blocks, Cone, Program
@@ -41,14 +41,8 @@ def _undisturbed() -> Iterator[None]:
     """Keep the global options of CVXOPT, which PICOS overwrites, and let no warning out."""
     import cvxopt.solvers
 
-    options = dict(cvxopt.solvers.options)
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        cvxopt.solvers.options.clear()
-        cvxopt.solvers.options.update(options)
+    with borrowed(cvxopt.solvers.options), silenced(), np.errstate(all="ignore"):
+        yield
 
 
 def _affine(y: Any, coefficients: Array, constant: Array) -> Any:

@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .methods.options import Options
+from .methods.table import METHODS
+from .structures import STRUCTURES
 from ..arguments import choice, count, flag, positive
 from ..lti.arrays import Array
 from ..lti.bands import Bands, read_bands, read_frequencies
@@ -15,7 +18,6 @@ from ..solvers.picos_solver import installed_solvers
 
 #: More shaping poles than this make a search run for many minutes, and gain next to nothing.
 MAX_ORDER = 40
-_ROUNDS = 20
 
 DEFAULTS: dict[str, Any] = {
     "units": "rad/s",
@@ -45,15 +47,9 @@ class Settings:
     poles: Array | None
     decay_rate: float | None
     direct: bool
-    method: str
-    frequencies: Array | None
     disturbance_bands: dict[str, Bands]
-    tol: float
-    solver: str | None
     progress: bool | None
-    #: The alternation starts from a random numerator with this seed, or with None from the convex design.
-    seed: int | None = None
-    max_iterations: int = _ROUNDS
+    options: Options
 
 
 def _read_poles(given: Any, time: Timebase, rate: float | None) -> Array:
@@ -90,19 +86,14 @@ def _read_poles(given: Any, time: Timebase, rate: float | None) -> Array:
     return poles
 
 
-def _read_solver(solver: Any) -> str | None:
-    if solver is None:
-        return None
-    return choice(solver, "solver (an installed PICOS solver)", installed_solvers())
-
-
 def _with_alternation(settings: Settings, start: Any, max_iterations: Any) -> Settings:
     """Add the alternation's own keywords, and refuse what it cannot serve."""
-    if settings.method != "alternating":
+    options = settings.options
+    if options.method != "alternating":
         for name, value in (("start", start), ("max_iterations", max_iterations)):
             if value is not None:
                 raise ValueError(
-                    f"{name} contradicts method={settings.method!r}; it belongs to method='alternating' alone"
+                    f"{name} contradicts method={options.method!r}; it belongs to method='alternating' alone"
                 )
         return settings
     bands = [band for bands in (settings.bands, *settings.disturbance_bands.values()) for band in bands]
@@ -111,28 +102,28 @@ def _with_alternation(settings: Settings, start: Any, max_iterations: Any) -> Se
         "strictly_proper=False": settings.direct,
         "a band that is a single frequency": any(low == high for low, high in bands),
     }
-    for reason in filter(refused.get, refused):
+    if reason := next(filter(refused.get, refused), None):
         raise ValueError(
             f"{reason} contradicts method='alternating', which designs a strictly proper polynomial filter "
             "for bands of some width; leave one of them out, or use method='sampled'"
         )
     if start is None or isinstance(start, str):
-        options = {"convex": None, "random": 0}
-        seed = options[choice("convex" if start is None else start, "start (or a seed)", list(options))]
+        seeds = {"convex": None, "random": 0}
+        seed = seeds[choice("convex" if start is None else start, "start (or a seed)", list(seeds))]
     else:
         seed = count(start, "start (a seed, 'convex' or 'random')", 0)
-    if settings.frequencies is not None and (settings.poles is None or seed is not None):
+    if options.frequencies is not None and (settings.poles is None or seed is not None):
         raise ValueError(
             "frequencies contradicts method='alternating', which uses no grid, except to start from the "
             "relaxation with the poles fixed; give poles and leave start out, or leave frequencies out"
         )
-    rounds = _ROUNDS if max_iterations is None else count(max_iterations, "max_iterations", 1)
-    return replace(settings, seed=seed, max_iterations=rounds)
+    rounds = options.max_iterations if max_iterations is None else count(max_iterations, "max_iterations", 1)
+    return replace(settings, options=replace(options, seed=seed, max_iterations=rounds))
 
 
 def read_settings(model: FaultModel, bands: Any, keywords: dict[str, Any]) -> Settings:
-    """Check the shared keywords, and remove them from `keywords`."""
-    given = {name: keywords.pop(name, default) for name, default in DEFAULTS.items()}
+    """Check the shared keywords."""
+    given = {name: keywords.get(name, default) for name, default in DEFAULTS.items()}
     check_size(model)
     time, units = system_of(model).time, given["units"]
     checked = read_bands(bands, time, units)
@@ -155,7 +146,7 @@ def read_settings(model: FaultModel, bands: Any, keywords: dict[str, Any]) -> Se
         raise ValueError(
             f"the order is {order} and the limit is {MAX_ORDER}; structure='observer' needs far fewer poles"
         )
-    method = choice(given["method"], "method", ("auto", "gkyp", "sampled", "alternating", "closed_form"))
+    method = choice(given["method"], "method", list(METHODS))
     frequencies = given["frequencies"]
     if frequencies is not None and method == "gkyp":
         raise ValueError(
@@ -164,18 +155,21 @@ def read_settings(model: FaultModel, bands: Any, keywords: dict[str, Any]) -> Se
     tol = positive(given["tol"], "tol")
     if tol >= 1:
         raise ValueError(f"tol is a relative gap and must be below 1, not {tol:g}")
+    if frequencies is not None:
+        frequencies = read_frequencies(frequencies, checked, time, units)
+    solver = given["solver"]
+    if solver is not None:
+        choice(solver, "solver (an installed PICOS solver)", installed_solvers())
+    structure = choice(given["structure"], "structure", ["auto", *STRUCTURES])
     settings = Settings(
         bands=checked,
-        structure=choice(given["structure"], "structure", ("auto", "polynomial", "observer")),
+        structure=METHODS[method].structure if structure == "auto" else structure,
         order=order,
         poles=poles,
         decay_rate=rate,
         direct=direct,
-        method=method,
-        frequencies=None if frequencies is None else read_frequencies(frequencies, checked, time, units),
         disturbance_bands=read_disturbance_bands(given["disturbance_bands"], model, units),
-        tol=tol,
-        solver=_read_solver(given["solver"]),
         progress=None if given["progress"] is None else flag(given["progress"], "progress"),
+        options=Options(method, frequencies, tol, solver),
     )
     return _with_alternation(settings, given["start"], given["max_iterations"])

@@ -155,12 +155,12 @@ def test_a_pattern_with_a_useless_gain_is_passed_over():
 
 
 def test_more_faults_than_can_be_listed_still_get_signatures():
-    from control_fde.synthesis.bank import _default_signatures
+    from control_fde.synthesis.recipes.bank import Bank
     from control_fde.synthesis.settings import read_settings
 
     plant = ct.ss([], [], [], np.random.default_rng(0).standard_normal((9, 13)), 0)
     model = fde.FaultModel(plant, faults=range(13))
-    rows = _default_signatures(model, read_settings(model, (0, 0), {}))
+    rows = Bank(model, read_settings(model, (0, 0), {})).default_signatures()
     assert len(rows) < 13 and np.array_equal(rows.T @ ~rows, ~np.eye(13, dtype=bool))
 
 

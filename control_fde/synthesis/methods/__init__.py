@@ -1,0 +1,1 @@
+"""The ways to find the best filter once the poles are known. `table` lists them."""

@@ -1,0 +1,87 @@
+"""How long the LMIs of a design will take, worked out from their sizes alone, so that every machine decides alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ...analysis.reference import Reference
+from ...lti.bands import Band, Bands
+from ...lti.delay import _PLAIN_STATES
+from ...lti.timebase import Timebase
+from ...structure.family import Family
+from .gkyp.band_model import copies
+from ..goals.goal import Goal
+
+# What CVXOPT does in a second on one core, the iterations of one solve, and the time PICOS takes for a constraint.
+_FLOPS, _ITERATIONS, _OVERHEAD = 3e9, 16, 0.015
+# A stand-in for the states of a delay that the search has yet to choose.
+_USUAL_DELAY_STATES = 8
+
+
+def _seconds(variables: int, blocks: list[int]) -> float:
+    """Return the time to scale each variable's blocks and form the Newton matrix, in every iteration."""
+    flops = sum(variables**2 * size**2 / 2 + 4 * variables * size**3 for size in blocks) + variables**3 / 3
+    return _ITERATIONS * flops / _FLOPS + _OVERHEAD * len(blocks)
+
+
+def reference_states(reference: Reference, bands: Bands, free_delay: bool = False) -> int:
+    """Return about how many states a reference adds to the LMI of a band."""
+    states = sum(int((high - low) * reference.lag) + 10 for low, high in bands)
+    if reference.delay == 0 or (reference.shape.time.discrete and reference.delay <= _PLAIN_STATES):
+        states = _USUAL_DELAY_STATES if free_delay else int(reference.delay)
+    return len(reference.shape.D) * states + reference.shape.nstates
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The sizes of a design."""
+
+    time: Timebase
+    #: The states of the structure's source, the shaping poles, and the filter's outputs.
+    source: int
+    order: int
+    rows: int
+    #: The number of inputs and the bands of each requirement.
+    requirements: list[tuple[int, Bands]]
+    #: The states of the wanted fault response. A detector has None.
+    reference: int | None
+
+    @classmethod
+    def of(cls, goal: Goal, family: Family) -> "Workload":
+        """Return the sizes once the poles are known."""
+        states = reference_states(goal.reference, goal.faults[0].bands) if goal.reference else None
+        requirements = [(len(r.columns), r.bands) for r in goal.requirements]
+        return cls(family.time, family.structure.source.nstates, family.basis.order, goal.rows, requirements, states)
+
+    @property
+    def states(self) -> int:
+        """The states of the filter."""
+        return self.source + self.rows * self.order
+
+    def _bands(self) -> Iterator[tuple[int, int, Band]]:
+        """Yield the inputs, the states of the reference, and the band of each LMI."""
+        for index, (inputs, bands) in enumerate(self.requirements):
+            for band in bands:
+                yield inputs, 0 if index else self.reference or 0, band
+
+    def gkyp(self) -> float:
+        """Return the seconds of the convex LMIs, if every state shows in every band."""
+        variables, blocks = 0, []
+        for inputs, wanted, band in self._bands():
+            n = (self.source + inputs * self.order + wanted) * (band[1] > band[0])
+            m, r = (copies(self.time, band) * k for k in (inputs, self.rows * (self.reference is not None)))
+            variables += (m + r) * (2 * n + m + r + 1) // 2
+            blocks += [n + m + r, n]
+        size = self.source + sum(inputs for inputs, _ in self.requirements) * (self.order + 1)
+        if self.reference is None:
+            return _seconds(variables, [*blocks, size])
+        return _seconds(variables + self.rows * size, blocks)
+
+    def alternating(self) -> float:
+        """Return the seconds of one round of the alternation."""
+        seconds, variables, blocks = 0.0, 0, [3 * self.rows * self.order]
+        for inputs, wanted, band in self._bands():
+            n, k = self.rows * self.order + wanted, copies(self.time, band)
+            own = [k * (2 * n + inputs), k * n]
+            seconds += _seconds(k * n * n + n * (3 * n // 2 + inputs), own)
+            variables, blocks = variables + k * n * n, blocks + own
+        return seconds + _seconds(variables + 8 * self.rows * self.order, blocks)

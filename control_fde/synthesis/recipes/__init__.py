@@ -1,0 +1,1 @@
+"""The steps of each kind of design, without the mathematics."""

@@ -1,0 +1,65 @@
+"""The design of an estimator, from a model and its settings."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from ...analysis.reference import Reference
+from ...errors import DesignWarning
+from ...model.fault_model import FaultModel, system_of
+from ..methods.table import optimise
+from ..methods.workload import reference_states
+from ..problem import Problem, check_workload
+from ..progress import progress_bar
+from ..result import Design, attempt, measured
+from ..search.delay import candidate_delays, search_estimator
+from ..settings import Settings
+from .aims import Aim, Limited, Weighted
+from .default_aim import DefaultAim
+
+#: The aims, by the keyword that asks for each.
+AIMS: dict[str, Callable[[Any, FaultModel, Settings], Aim]] = {"beta": Weighted, "max_error": Limited}
+
+
+def read_aim(keywords: Mapping[str, Any], model: FaultModel, settings: Settings) -> Aim:
+    """Return the one aim among the values of the keywords of `AIMS`."""
+    given = [name for name, value in keywords.items() if value is not None]
+    if len(given) > 1:
+        raise ValueError(f"{' and '.join(given)} contradict each other, since each sets the trade; give one of them")
+    return AIMS[given[0]](keywords[given[0]], model, settings) if given else DefaultAim(model, settings)
+
+
+def _solve(problem: Problem, aim: Aim, reference: Reference, free_delay: bool, tick: Callable[[], object]) -> Design:
+    space = problem.space(tick)
+    delays = candidate_delays(space) if free_delay else [reference.delay]
+    goal, family, hints = search_estimator(space, [aim.goal(problem, replace(reference, delay=d)) for d in delays])
+    outcome = optimise(goal, family, problem.options, hints)
+    # At the user's own frequencies, a limit is imposed there alone.
+    missed = not goal.admits(outcome.best) and problem.options.frequencies is None
+    if missed and (easier := aim.fallback(problem, goal, outcome)):
+        goal, outcome = easier, optimise(easier, family, problem.options)
+    return measured(problem, goal, outcome)
+
+
+def design_estimator(
+    model: FaultModel, settings: Settings, aim: Aim, reference: Reference, free_delay: bool
+) -> Design:
+    """Design an estimator of all the faults. With `free_delay`, the delay of the reference is chosen here."""
+    if settings.direct and not system_of(model).time.discrete and aim.weighs_noise:
+        raise ValueError(
+            "strictly_proper=False gives a continuous-time estimator an infinite noise gain, so it needs beta=0; "
+            "leave it True, or sample the model"
+        )
+    states = reference_states(reference, settings.bands, free_delay)
+    check_workload(model, settings, aim.form, [len(model.faults)], len(model.faults), states)
+    remedy = "; a detector with sensitivity='each' can still see each fault alone"
+    with progress_bar(settings.progress, "Searching for the estimator's poles") as tick:
+        design = attempt(
+            lambda tolerance: _solve(
+                Problem(model, settings, model.faults, False, remedy, tolerance), aim, reference, free_delay, tick
+            )
+        )
+    if caveat := aim.caveat(design):
+        warnings.warn(caveat, DesignWarning, stacklevel=3)
+    return design

@@ -1,0 +1,234 @@
+"""The search for the shaping poles: a quasi-Newton descent on the value of the sampled problem.
+
+The multipliers of that problem give its gradient: to first order the cost changes as the Lagrangian does, with
+the filter's coefficients held still. The search counts evaluations and never time, so it is deterministic.
+"""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...lti.bands import Bands
+from ...errors import SolverError
+from ...lti.arrays import Array
+from ...lti.basis import Basis, sections_of
+from ...lti.timebase import Timebase
+from ...solvers import interior_point
+from ...structure.family import Family, Structure
+from ..goals.goal import Assessment, Goal, Points, Relaxation, joined
+from ..methods.sampled import exchange
+
+# The relative accuracy of each sampled problem, and the step of the differences that give the gradient.
+_ACCURACY, _STEP = 5e-4, 1e-5
+# Frequencies are added to a sampled problem, up to this often, until it flatters its filter by less than this share.
+_REFINEMENTS, _FAIR = 4, 0.1
+# The share of the cost that a pole at the slow rate must gain to be worth its long transient.
+_SLOW_POLE_PRICE = 0.01
+# The least and the largest radius of the trust region.
+_RADII = (0.01, 3.0)
+# A target is given up where it is further than this many times the gain of the last window of steps, or further
+# than both this many times the gain of the last four steps and this share of the cost.
+_WINDOWS_LEFT, _RECENT_LEFT, _NEAR = 4, 6, 0.1
+# How far the logarithm of a frequency or a damping may move from its start.
+_RANGE = (-7.0, 4.0)
+
+
+def _in_pairs(poles: Array) -> list[Array]:
+    """Group the real poles in pairs too, with the fastest one last if it is left over."""
+    real = np.sort(poles[poles.imag == 0])
+    odd = len(real) % 2
+    return [*sections_of(poles[poles.imag != 0]), *real[odd:].reshape(-1, 2), *real[:odd].reshape(-1, 1)]
+
+
+class PoleCoordinates:
+    """Unconstrained coordinates for the poles that decay faster than a rate, centred on a start.
+
+    Mapped to the left half plane, a pair is s² + 2ζωs + ω² and a single pole is s + ω. The coordinates are the
+    logarithms of ω and ζ, so a pair can turn from complex to real.
+    """
+
+    def __init__(self, time: Timebase, sections: list[Array], rate: float) -> None:
+        self.time, self.rate = time, rate * (1 + 1e-6)
+        roots = [time.to_half_plane(section, self.rate) for section in sections]
+        pairs = [section for section in roots if len(section) == 2]
+        single = np.array([section[0].real for section in roots if len(section) == 1])
+        centre, units = [], []
+        for a, b in pairs:
+            omega = np.sqrt((a * b).real)
+            zeta = max(-(a + b).real / (2 * omega), 1e-9)
+            # A sharp pair must move little in frequency for the same effect.
+            centre += [np.log(omega), np.log(zeta)]
+            units += [min(max(2 * zeta, 0.02), 1.0), 1.0]
+        self.centre = np.append(centre, np.log(np.maximum(-single, 1e-300)))
+        self.units = np.append(units, np.ones(len(single))) / 2
+
+    def sections(self, x: Array) -> list[Array]:
+        values = np.exp(self.centre + self.units * x)
+        roots = []
+        for omega, zeta in values[: len(values) // 2 * 2].reshape(-1, 2):
+            far = -omega * (zeta + np.sqrt(complex(zeta**2 - 1)))
+            roots.append(np.array([far, far.conjugate() if far.imag else omega**2 / far]))
+        roots += [np.array([-omega + 0j]) for omega in values[len(values) // 2 * 2 :]]
+        return [self.time.from_half_plane(section, self.rate) for section in roots]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The sampled problem solved for some poles."""
+
+    family: Family
+    points: Points
+    relaxation: Relaxation
+    seen: Assessment
+    #: An estimate of the best cost over the whole bands.
+    cost: float
+
+
+@dataclass(frozen=True)
+class SearchSpace:
+    """The filters among which a search chooses."""
+
+    structure: Structure
+    #: An observer, whose response shows where in the bands the faults are hard to see.
+    innovations: Structure
+    bands: Bands
+    #: The least decay rate of a shaping pole, and whether the filter has a feedthrough.
+    rate: float
+    direct: bool = False
+    #: The orders that the structure allows, and the order and the poles where they are not left to the search.
+    orders: range = range(0)
+    order: int | None = None
+    poles: Array | None = None
+    #: A pole that decays at about this rate, or more slowly, has to pay for its long transient.
+    slow_rate: float = 0.0
+    #: Called once for each problem solved.
+    tick: Callable[[], object] = lambda: None
+
+    @property
+    def time(self) -> Timebase:
+        """The timebase."""
+        return self.structure.source.time
+
+    def family(self, poles: Array) -> Family:
+        """Return the family of these poles."""
+        return self.family_of(sections_of(poles))
+
+    def family_of(self, sections: list[Array]) -> Family:
+        """Return the family of these sections of the basis."""
+        return self.structure.family(Basis(self.time, sections, self.direct))
+
+
+@dataclass(frozen=True)
+class PoleSearch:
+    """Finds good poles for one goal."""
+
+    goal: Goal
+    space: SearchSpace
+
+    def _try(self, family: Family, hints: Points | None, rival: float) -> Trial | None:
+        """Solve, adding the worst frequencies until the cost is fair or past that of a `rival`."""
+        self.space.tick()
+        points = self.goal.first_points(family, density=1.2)
+        with suppress(SolverError, np.linalg.LinAlgError):
+            for _ in range(_REFINEMENTS):
+                points = joined(points, [omega[: family.basis.size + 2] for omega in hints or points])
+                relaxation = self.goal.relax(family, points, interior_point.solve, _ACCURACY)
+                seen = self.goal.assess(family, relaxation.K, rounds=1)
+                if not 0 < relaxation.bound < np.inf:
+                    return None
+                excess, hints = self.goal.excess(relaxation.bound, seen), seen.peaks
+                if excess < _FAIR or relaxation.bound > rival:
+                    break
+            # The optimum lies between the bound and this filter, as a rule much nearer to the bound.
+            return Trial(family, points, relaxation, seen, relaxation.bound * (1 + excess / 4))
+        return None
+
+    def best_of(self, candidates: Iterable[Array], rival: float = np.inf) -> list[Trial]:
+        """Try several sets of poles, and return those that give a filter, the best first.
+
+        The cost is only rough for poles that cannot beat the best so far, or a `rival`.
+        """
+        trials: list[Trial] = []
+        for poles in candidates:
+            trial = self._try(self.space.family_of(_in_pairs(poles)), None, trials[0].cost if trials else rival)
+            if trial is not None and np.isfinite(trial.cost):
+                trials = sorted([*trials, trial], key=lambda trial: trial.cost)
+        return trials
+
+    def confirmed(self, trial: Trial) -> Trial:
+        """Return a trial with its estimated cost replaced by the bound of an exchange, if that is higher."""
+        with suppress(SolverError, np.linalg.LinAlgError):
+            outcome = exchange(self.goal, trial.family, interior_point.solve, 0.005, trial.seen.peaks)
+            return replace(trial, cost=max(trial.cost, outcome.bound))
+        return trial
+
+    def _slow_pole_penalty(self, family: Family) -> float:
+        return _SLOW_POLE_PRICE * float(np.sum(self.space.slow_rate / family.time.decay(family.basis.poles)))
+
+    def _merit(self, trial: Trial) -> float:
+        return float(np.log(trial.cost) + self._slow_pole_penalty(trial.family))
+
+    def _gradient(self, coordinates: PoleCoordinates, x: Array, trial: Trial) -> Array:
+        """Return the gradient of the merit."""
+        relaxation = trial.relaxation
+        coefficients = relaxation.K @ trial.family.weights
+
+        def lagrangian(family: Family) -> float:
+            moved, variance = family.adopt(coefficients)
+            terms = zip(self.goal.requirements, trial.points, relaxation.slopes, strict=False)
+            changes = (
+                np.vdot(slope, family.shaped(moved, omega, r.columns)).real for r, omega, slope in terms
+            )
+            cost = float(relaxation.variance_slope * variance + sum(changes))
+            return cost / relaxation.bound + self._slow_pole_penalty(family)
+
+        nearby = [lagrangian(self.space.family_of(coordinates.sections(x + step))) for step in _STEP * np.eye(len(x))]
+        return (np.array(nearby) - lagrangian(trial.family)) / _STEP
+
+    def improve(self, start: Trial, budget: int, target: float = 0.0) -> Trial:
+        """Descend by BFGS in a trust region. With a `target` cost, give up once it is out of reach.
+
+        The cost has kinks, so a step that fails still teaches the curvature.
+        """
+        coordinates = PoleCoordinates(start.family.time, start.family.basis.sections, self.space.rate)
+        x, radius, window = 0 * coordinates.centre, 1.0, 4 + len(coordinates.centre) // 2
+        if len(x) == 0:
+            return start
+        best = start
+        gradient = self._gradient(coordinates, x, best)
+        H, history = np.eye(len(x)) / max(np.abs(gradient).max(), 1e-3), [self._merit(best)]
+        while len(history) < budget and radius > _RADII[0] and best.cost > self.goal.negligible:
+            step = -H @ gradient
+            step *= min(1, radius / max(np.abs(step).max(), 1e-300))
+            step = np.clip(x + step, *(np.array(_RANGE)[:, None] / coordinates.units)) - x
+            if -gradient @ step < _ACCURACY / 5:
+                break
+            trial = self._try(self.space.family_of(coordinates.sections(x + step)), best.seen.peaks, best.cost)
+            if trial is not None:
+                change = self._gradient(coordinates, x + step, trial) - gradient
+                H = _bfgs(H, step, change)
+            if trial is not None and self._merit(trial) < history[-1]:
+                x, best, gradient, radius = x + step, trial, gradient + change, min(2 * radius, _RADII[1])
+            else:
+                radius = 0.5 * np.abs(step).max()
+            history.append(self._merit(best))
+            if best.cost <= target:
+                # What is left to gain is a bonus, worth a quarter of the budget.
+                budget, target = min(budget, len(history) + budget // 4), 0.0
+            gained = history[-window - 1] - history[-1] if len(history) > window else np.inf
+            lately = history[-5] - history[-1] if len(history) > 4 else np.inf
+            short = np.log(best.cost / target) if target else 0.0
+            if gained < 2 * _ACCURACY or short > min(_WINDOWS_LEFT * gained, max(_RECENT_LEFT * lately, _NEAR)):
+                break
+        return best
+
+
+def _bfgs(H: Array, step: Array, change: Array) -> Array:
+    """Update an inverse Hessian. Where the slope only steepened, take longer steps."""
+    curvature = step @ change
+    if not curvature > 1e-3 * np.linalg.norm(step) * np.linalg.norm(change):
+        return 2 * H
+    V = np.eye(len(H)) - np.outer(step, change) / curvature
+    return V @ H @ V.T + np.outer(step, step) / curvature
