@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .reference import Reference, read_delay
-from ..arguments import choice, number
+from ..arguments import choice
 from ..lti.bands import Bands, read_bands, spread
 from ..lti.minimal import minimal
 from ..lti.norms import extreme_gain
@@ -19,6 +18,7 @@ from ..structure.noise import Noise, design_noise
 from ..structure.reduction import Equations, reduce
 from ..threads import one_thread
 from .channels import leakage, measured_signals, series
+from .reference import Reference, read_delay
 
 
 @dataclass(frozen=True)
@@ -263,11 +263,9 @@ def evaluate(
         raise TypeError(
             f"model must be a FaultModel, not {type(model).__name__}; give the plant its roles first"
         )
-    if hasattr(filt, "signatures"):
+    if members := getattr(filt, "filters", ()):
         keywords: dict[str, Any] = {"sensitivity": sensitivity, "disturbance_bands": disturbance_bands}
-        return weakest(
-            [evaluate(m, model, bands, units=units, delay=delay, **keywords) for m in filt.filters]
-        )
+        return weakest([evaluate(m, model, bands, units=units, delay=delay, **keywords) for m in members])
     time = system_of(model).time
     system, checked = _wired(filt, model), read_bands(bands, time, units)
     if disturbance_bands is None:
@@ -281,7 +279,8 @@ def evaluate(
         raise ValueError(
             f"delay applies to an estimator, which has one output for each of {list(model.faults)}"
         )
-    if delay is None and filt.noutputs == len(model.faults) and not hasattr(filt, "sensitivity"):
+    detector = getattr(filt, "sensitivity", None) is not None
+    if delay is None and filt.noutputs == len(model.faults) and not detector:
         delay = getattr(filt, "delay", 0)
     decoupled = [label for label in model.disturbances if label not in attenuated]
     equations = reduce(model, decoupled, typical_frequency(checked))

@@ -61,7 +61,11 @@ class Reference:
 
 def difference(first: System, second: System) -> System:
     """Return first − second."""
-    A, B, C = sl.block_diag(first.A, second.A), np.vstack([first.B, second.B]), np.hstack([first.C, -second.C])
+    A, B, C = (
+        sl.block_diag(first.A, second.A),
+        np.vstack([first.B, second.B]),
+        np.hstack([first.C, -second.C]),
+    )
     return System(A, B, C, first.D - second.D, first.time)
 
 

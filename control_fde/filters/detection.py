@@ -3,6 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 from ..arguments import choice, count
+from ..lti.arrays import Array
+from ..lti.norms import least_gain
+from ..lti.system import System
 from ..synthesis.recipes.detector import design_detector
 from .designed import DesignedFilter
 from .keywords import read_arguments, with_common_parameters
@@ -87,6 +90,11 @@ class FaultDetectionFilter(DesignedFilter):
         """The faults that a member of a bank is designed not to see. Any other detector sees them all."""
         return self._record.get("blind_to", ())
 
+    def _aim_gains(self, omega: Array) -> dict[str, Array]:
+        if self.sensitivity == "each" or len(self.model.faults) == 1:
+            return {}
+        return {"hardest mix of faults": least_gain(System.of(self.fault_response)(omega))}
+
     def monitor(
         self,
         *,
@@ -110,8 +118,8 @@ class FaultDetectionFilter(DesignedFilter):
             Whether to whiten the residual first.
         **keywords
             The other keywords of `Monitor`: ``start="steady"``, `operating_point` and `holdoff` for a log
-            that does not start at rest, `calibration` or `threshold` for a model without noise, and
-            `disturbance_size` for attenuated disturbances.
+            that does not start at rest, `calibration` or `threshold` for a model without noise, `max_gap` for
+            missing samples, and `disturbance_size` for attenuated disturbances.
 
         Returns
         -------

@@ -3,7 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.reference import Reference, read_delay
-from ..arguments import number
+from ..lti.arrays import Array
+from ..lti.norms import largest_gain
+from ..lti.system import System
 from ..model.fault_model import system_of
 from ..synthesis.recipes.estimator import design_estimator, read_aim
 from .designed import DesignedFilter
@@ -80,6 +82,14 @@ class FaultEstimationFilter(DesignedFilter):
         """The age of the fault that the estimate follows, in samples, or in seconds in continuous time."""
         return self._record["delay"]
 
+    def _aim_gains(self, omega: Array) -> dict[str, Array]:
+        faults = System.of(self.fault_response)
+        wanted = Reference.delayed(faults.time, self.noutputs, self.delay)
+        return {"estimation error": largest_gain(faults(omega) - wanted(omega))}
+
+    def _remarks(self) -> list[str]:
+        return [f"The outputs estimate the faults of {self.delay} samples ago."] if self.delay else []
+
     def run(
         self,
         y: Any,
@@ -90,6 +100,7 @@ class FaultEstimationFilter(DesignedFilter):
         start: str = "rest",
         operating_point: Any = None,
         disturbance_size: float | dict[str, float] | None = None,
+        max_gap: int = 0,
     ) -> "EstimateResponse":
         """Estimate the faults over a log, with a confidence band and with the delay taken out.
 
@@ -110,8 +121,11 @@ class FaultEstimationFilter(DesignedFilter):
             With "steady", the log may start at any steady state of the model, and the band starts wider.
         operating_point : tuple, mapping or OperatingPoint, optional
             The levels ``(y, u)`` about which the model is linear. They are subtracted from every sample.
+            By default, the model's.
         disturbance_size : float or dict, optional
             The sum of the amplitudes of each attenuated disturbance's sinusoids, which the band needs.
+        max_gap : int, optional
+            Up to this many missing samples in a row are interpolated, and counted in the response.
 
         Returns
         -------
@@ -136,4 +150,5 @@ class FaultEstimationFilter(DesignedFilter):
             start=start,
             operating_point=operating_point,
             disturbance_size=disturbance_size,
+            max_gap=max_gap,
         )

@@ -176,6 +176,6 @@ class FaultIsolationFilter(DesignedFilter):
         >>> fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], poles=[0.8]).plot().axes.shape
         (2, 1)
         """
-        from ..plotting.banks import plot_bank
+        from ..plotting.gains import plot_bank
 
         return plot_bank(self, ax)

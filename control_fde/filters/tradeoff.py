@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 
-from ..threads import silenced
 from ..analysis.performance import Performance
 from ..errors import DesignWarning
 from ..lti.arrays import Array
+from ..synthesis.recipes.estimator import AIMS
+from ..threads import silenced
 from .estimation import FaultEstimationFilter
 from .keywords import with_common_parameters
 
@@ -83,34 +84,9 @@ class TradeoffResponse:
         --------
         >>> plot = fde.tradeoff_curve(fde.examples.turbine(), (0, 2), betas=[0.1, 0.9], poles=[0.7] * 4).plot()
         """
-        from matplotlib.ticker import LogLocator, NullFormatter
+        from ..plotting.tradeoff import plot_tradeoff
 
-        from ..plotting.filters import _axes, _control_plot, _label, _legend
-
-        axes, filt = _axes(ax, 1), self.filters[0]
-        one = axes[0, 0]
-        # The filter of beta = 1 is zero, and has no place on logarithmic axes.
-        shown = (self.noise_gain > 0) & (self.estimation_error > 0)
-        error, noise = self.estimation_error[shown], self.noise_gain[shown]
-        delay = f"{filt.delay:.3g} {'samples' if filt.isdtime() else 's'}"
-        label = (
-            f"order {filt.order}, delay {delay}, β from {_written(self.beta[0])} to {_written(self.beta[-1])}"
-        )
-        entries = [(one.loglog(100 * error, noise, "o-", ms=4)[0], label)]
-        if self.noise_floor[shown].any():
-            # The floor is proportional to 1 − error.
-            first = np.argmax(self.noise_floor[shown])
-            grid = np.geomspace(error.min(), min(error.max(), 0.99), 100)
-            floor = self.noise_floor[shown][first] * (1 - grid) / (1 - error[first])
-            named = "floor of any filter" in one.get_legend_handles_labels()[1]
-            entries.append((one.loglog(100 * grid, floor, "k", lw=1)[0], "_" * named + "floor of any filter"))
-        _label(one, "Estimation error [%]", "Noise gain [fault's units]")
-        one.margins(x=0.05, y=0.08)
-        one.xaxis.set_major_formatter("{x:g}")
-        one.xaxis.set_minor_formatter(NullFormatter())
-        if np.diff(np.log10(one.get_xlim()))[0] < 3:
-            one.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        return _control_plot([[line for line, _ in entries]], axes, _legend(one, entries))
+        return plot_tradeoff(self, f"{_written(self.beta[0])} to {_written(self.beta[-1])}", ax)
 
 
 def _read_betas(betas: Any) -> Array:
@@ -176,8 +152,8 @@ def tradeoff_curve(
     True
     >>> plot = curve.plot()
     """
-    for name in {"beta", "max_error"} & set(common):
-        raise TypeError(f"{name} picks one point of the curve; give betas, or use FaultEstimationFilter")
+    if aims := [name for name in AIMS if name in common]:
+        raise TypeError(f"{aims[0]} picks one point of the curve; give betas, or use FaultEstimationFilter")
     weights = None if betas is None else _read_betas(betas)
     if weights is None or common.get("poles") is None or isinstance(delay, str):
         # That the usual error is costly is what the curve is there to show.

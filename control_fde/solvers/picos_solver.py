@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..threads import borrowed, silenced
 from ..errors import SolverError
 from ..lti.arrays import Array
+from ..threads import borrowed, silenced
 from .interior_point import Blocks, Cone, Program
 
 _MAX_ITERATIONS = 60

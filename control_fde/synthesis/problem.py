@@ -1,12 +1,11 @@
 """What a design works out before it optimises: the equations, the noise, the structure and the limits."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from .search.signatures import whitened_faults
 from ..analysis.ceiling import least_noise, least_noise_density
 from ..analysis.performance import typical_frequency
 from ..errors import InfeasibleDesignError
@@ -16,12 +15,13 @@ from ..model.disturbances import acting_together
 from ..model.fault_model import FaultModel, system_of
 from ..structure.diagnosability import Obstacles, default_rate, slowest_pole
 from ..structure.noise import design_noise
-from ..structure.observer import any_observer
-from ..structure.reduction import reduce
+from ..structure.observer import Observer, any_observer
+from ..structure.reduction import Equations, reduce
 from .goals.goal import Requirement
 from .methods.table import check_method
 from .methods.workload import Workload
 from .search.poles import SearchSpace
+from .search.signatures import whitened_faults
 from .search.starts import plain_poles, resonant_poles
 from .settings import MAX_ORDER, Settings
 from .structures import STRUCTURES
@@ -48,7 +48,9 @@ def check_workload(
     source, least = STRUCTURES[settings.structure].sizes(system.nstates, len(model.outputs))
     order = max(_USUAL_ORDER, least) if settings.order is None else settings.order
     requirements = [(count, settings.bands) for count in groups]
-    requirements += [(len(labels), bands) for labels, bands in acting_together(settings.disturbance_bands).items()]
+    requirements += [
+        (len(labels), bands) for labels, bands in acting_together(settings.disturbance_bands).items()
+    ]
     check_method(settings.options, form, Workload(system.time, source, order, rows, requirements, reference))
 
 
@@ -87,7 +89,8 @@ class Problem:
         self.direct, self._kind = settings.direct, STRUCTURES[settings.structure]
         self.decoupled = [label for label in model.disturbances if label not in self.disturbance_bands]
         self.decoupled += [label for label in model.faults if label not in faults]
-        self.equations = equations = reduce(model, self.decoupled, typical_frequency(self.bands), tolerance)
+        equations = reduce(model, self.decoupled, typical_frequency(self.bands), tolerance)
+        self.equations: Equations = equations
         groups = [[fault] for fault in faults] if each else [list(faults)]
         self.requirements = [Requirement(equations.columns(group), self.bands) for group in groups]
         self.disturbances = [
@@ -101,7 +104,7 @@ class Problem:
         self.noise, usual = design_noise(equations), default_rate(equations, self.bands)
         #: The decay rate of the shaping poles.
         self.rate = self.decay_rate or usual
-        self.observer = any_observer(equations, self.noise, min(self.rate, usual))
+        self.observer: Observer = any_observer(equations, self.noise, min(self.rate, usual))
         for group in groups:
             if reason := obstacles.in_bands(self.observer, group, remedy):
                 raise InfeasibleDesignError(reason)
@@ -159,7 +162,10 @@ class Problem:
         frequencies = [low for low, _ in self.bands]
         least = sum(1 if omega in (0, self.time.nyquist) else 2 for omega in frequencies)
         order = max(least, self.orders[0]) if self.order is None else self.order
-        rates = [(self.decay_rate or omega / 10 or slowest_pole(self.equations)) * 1.000001 for omega in frequencies]
+        rates = [
+            (self.decay_rate or omega / 10 or slowest_pole(self.equations)) * 1.000001
+            for omega in frequencies
+        ]
         self.notes.append(
             f"At a single frequency a slower filter is always better, so the {order} shaping pole(s) were not "
             f"optimised and decay at {min(rates):.3g} 1/s; set decay_rate to change that."
@@ -172,4 +178,6 @@ class Problem:
         structure, innovations = self._kind.build(self)
         slow_rate = 0.0 if self.decay_rate else 2 * self.rate
         fixed = self.order, self._fixed_poles()
-        return SearchSpace(structure, innovations, self.bands, self.rate, self.direct, orders, *fixed, slow_rate, tick)
+        return SearchSpace(
+            structure, innovations, self.bands, self.rate, self.direct, orders, *fixed, slow_rate, tick
+        )

@@ -70,7 +70,14 @@ def measured(problem: Problem, goal: Goal, outcome: Outcome) -> Design:
     whole = family.realize(outcome.best.K / goal.scale(outcome.best.K))
     filt, faults = whole.columns(equations.known), whole.columns(equations.columns(problem.model.faults))
     performance = measure(
-        filt, equations, problem.noise, problem.bands, attenuated, problem.each, goal.reference, problem.faults
+        filt,
+        equations,
+        problem.noise,
+        problem.bands,
+        attenuated,
+        problem.each,
+        goal.reference,
+        problem.faults,
     )
     performance = goal.recorded(performance, faults, problem.least_noise)
     _check(problem, goal, outcome, filt, performance)

@@ -5,9 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .methods.options import Options
-from .methods.table import METHODS
-from .structures import STRUCTURES
 from ..arguments import choice, count, flag, positive
 from ..lti.arrays import Array
 from ..lti.bands import Bands, read_bands, read_frequencies
@@ -15,6 +12,9 @@ from ..lti.timebase import Timebase
 from ..model.disturbances import read_disturbance_bands
 from ..model.fault_model import FaultModel, check_size, system_of
 from ..solvers.picos_solver import installed_solvers
+from .methods.options import Options
+from .methods.table import METHODS
+from .structures import STRUCTURES
 
 #: More shaping poles than this make a search run for many minutes, and gain next to nothing.
 MAX_ORDER = 40

@@ -56,7 +56,9 @@ def _affordable_observer(problem: "Problem") -> Observer:
             observers.append(Observer(problem.equations, problem.noise, last.rate / _SLOWING))
         except SolverError:
             break
-    return next(o for o, cost in zip(observers, costs[1:], strict=True) if cost <= (1 + _PREMIUM) * min(costs))
+    return next(
+        o for o, cost in zip(observers, costs[1:], strict=True) if cost <= (1 + _PREMIUM) * min(costs)
+    )
 
 
 def _observer(problem: "Problem") -> tuple[Structure, Structure]:

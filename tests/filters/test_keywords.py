@@ -16,7 +16,7 @@ KINDS = [
 def test_outputs_label_the_filter_and_its_channels(kind, keywords):
     filt = kind(MODEL, (0, 1), poles=[0.8], outputs=("a", "b"), method="sampled", **keywords)
     assert filt.output_labels == filt.fault_response.output_labels == ["a", "b"]
-    assert ct.interconnect([PLANT, filt], inputs="valve", outputs="b").noutputs == 1
+    assert ct.interconnect([PLANT, filt], inputs="valve", outputs=["a", "b"]).noutputs == 2
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...lti.arrays import Array, adjoint, complex_stack, real_columns
+from ...lti.arrays import Array, complex_stack, real_columns
 from ...lti.norms import largest_gain
 from ...solvers.blocks import gain_blocks, scalar_block
 from ...solvers.interior_point import Cone, Program, Solve
@@ -89,18 +89,30 @@ class Centred:
 
     def __init__(self, errors: Errors, weights: Weights) -> None:
         square, attenuates = weights.curvature, len(errors.responses) > 1
-        fit, coordinates, variances = errors.least_squares(weights.noise / square, weights.disturbance / square)
-        self.factors = [np.sqrt(weights.disturbance / square) if i else 1.0 for i in range(len(errors.wanted))]
+        fit, coordinates, variances = errors.least_squares(
+            weights.noise / square, weights.disturbance / square
+        )
+        self.factors = [
+            np.sqrt(weights.disturbance / square) if i else 1.0 for i in range(len(errors.wanted))
+        ]
         self.responses = [f * coordinates @ G for f, G in zip(self.factors, errors.responses, strict=True)]
-        offsets = [fit @ G - f * W for G, f, W in zip(self.responses, self.factors, errors.wanted, strict=True)]
+        offsets = [
+            fit @ G - f * W for G, f, W in zip(self.responses, self.factors, errors.wanted, strict=True)
+        ]
         self.unit = unit = max(*(largest_gain(E).max() for E in offsets), weights.allowed, 1e-13)
-        self.offsets, self.least, self.scale = [E / unit for E in offsets], weights.allowed / unit, square * unit**2
+        self.offsets, self.least, self.scale = (
+            [E / unit for E in offsets],
+            weights.allowed / unit,
+            square * unit**2,
+        )
         self.rows, self.level = len(fit), fit.size
         noise = np.tile(weights.noise * variances / square, self.rows)
         bounds = slice(1 + attenuates)
         self.linear = np.append(2 * noise * fit.ravel(), [weights.excess / square, 0][bounds]) / unit
         self.quadratic = 2 * np.append(noise, [weights.square / square, 1][bounds])
-        self.constant = (noise @ fit.ravel() ** 2 + weights.noise * np.sum(errors.fixed**2) / square) / unit**2
+        self.constant = (
+            noise @ fit.ravel() ** 2 + weights.noise * np.sum(errors.fixed**2) / square
+        ) / unit**2
         self._errors, self._fit, self._coordinates = errors, fit, coordinates
 
     def filter(self, x: Array) -> Array:
@@ -116,7 +128,9 @@ def solve_sampled(
     data = Centred(errors, weights)
     rows, level, count = data.rows, data.level, len(data.linear)
     cones: list[Cone] = [
-        gain_blocks(G, E, count, level + 1) if i else gain_blocks(G, E, count, level, data.least - margin / data.unit)
+        gain_blocks(G, E, count, level + 1)
+        if i
+        else gain_blocks(G, E, count, level, data.least - margin / data.unit)
         for i, (G, E) in enumerate(zip(data.responses, data.offsets, strict=True))
     ]
     if weights.excess:
@@ -128,9 +142,13 @@ def solve_sampled(
         quadratic[:level] += min(1e-3, 300 * accuracy) * (data.constant + bool(weights.square))
     # The solver starts from multipliers of 1, and takes fewest steps to a cost of about this size.
     size = 10
-    x, multipliers = solve(Program(size * data.linear, cones, size * quadratic, size * data.constant), accuracy)
+    x, multipliers = solve(
+        Program(size * data.linear, cones, size * quadratic, size * data.constant), accuracy
+    )
     factor = -2 * data.scale / size / data.unit
-    return data.filter(x), [factor * f * X[:, :rows, rows:] for f, X in zip(data.factors, multipliers, strict=False)]
+    return data.filter(x), [
+        factor * f * X[:, :rows, rows:] for f, X in zip(data.factors, multipliers, strict=False)
+    ]
 
 
 def dual_bound(errors: Errors, weights: Weights, K: Array, slopes: list[Array]) -> tuple[float, float]:
@@ -140,15 +158,23 @@ def dual_bound(errors: Errors, weights: Weights, K: Array, slopes: list[Array]) 
     is left bounds the cost of every X.
     """
     responses, root, X = errors.responses, np.sqrt(weights.noise), K @ errors.free.T
-    factors = [np.sqrt((weights.disturbance if i else weights.curvature) / len(G)) for i, G in enumerate(responses)]
-    stacked = [root * np.eye(X.shape[1]), *(f * real_columns(G) for f, G in zip(factors, responses, strict=True))]
+    factors = [
+        np.sqrt((weights.disturbance if i else weights.curvature) / len(G)) for i, G in enumerate(responses)
+    ]
+    stacked = [
+        root * np.eye(X.shape[1]),
+        *(f * real_columns(G) for f, G in zip(factors, responses, strict=True)),
+    ]
     Y = np.hstack([2 * root * X, *(real_columns(Y) / f for f, Y in zip(factors, slopes, strict=True))])
     _, s, Vt = np.linalg.svd(np.hstack(stacked), full_matrices=False)
     Vt = Vt[s > 1e-12 * s.max(initial=0.0)]
     Y0, *parts = np.split(Y - Y @ Vt.T @ Vt, np.cumsum([M.shape[1] for M in stacked])[:-1], axis=1)
     moved = [f * complex_stack(part, len(G)) for f, part, G in zip(factors, parts, responses, strict=True)]
     sizes = [float(np.linalg.svd(M, compute_uv=False).sum()) for M in moved]
-    gain = -sum(np.vdot(M, W).real for M, W in zip(moved, errors.wanted, strict=True)) - sizes[0] * weights.allowed
+    gain = (
+        -sum(np.vdot(M, W).real for M, W in zip(moved, errors.wanted, strict=True))
+        - sizes[0] * weights.allowed
+    )
     loss = float(np.sum(Y0**2)) / 4 + sum(sizes[1:]) ** 2 / (4 * weights.disturbance)
     loss += sizes[0] ** 2 / (4 * weights.square) if weights.square else 0.0
     # The bound is gain·c − loss·c² for the multipliers scaled by c, and the penalty caps that of the error.

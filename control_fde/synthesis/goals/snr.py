@@ -14,10 +14,10 @@ import numpy as np
 import scipy.linalg as sl
 
 from ...analysis.performance import Performance
-from ...lti.system import System
 from ...errors import SolverError
 from ...lti.arrays import Array, adjoint, real_columns
 from ...lti.norms import least_gain
+from ...lti.system import System
 from ...solvers.blocks import scalar_block
 from ...solvers.interior_point import Blocks, Cone, Gram, Program, Solve
 from ...structure.family import Family

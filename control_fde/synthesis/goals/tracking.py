@@ -31,7 +31,9 @@ class Following(Goal):
     #: Whether the best filter is zero.
     trivial = False
 
-    def __init__(self, faults: Requirement, disturbances: Sequence[Requirement], reference: Reference) -> None:
+    def __init__(
+        self, faults: Requirement, disturbances: Sequence[Requirement], reference: Reference
+    ) -> None:
         super().__init__([faults], disturbances, len(faults.columns))
         self.reference = reference
 
@@ -164,7 +166,9 @@ class LimitedTracking(Tracking):
         if error <= self.limit:
             return seen
         peaks = [*joined(seen.peaks[:1], [np.array([omega])]), *seen.peaks[1:]]
-        return Assessment(K, self.cost(float(np.sum(K**2)), error, seen.disturbance), error, seen.disturbance, peaks)
+        return Assessment(
+            K, self.cost(float(np.sum(K**2)), error, seen.disturbance), error, seen.disturbance, peaks
+        )
 
     def excess(self, cost: float, assessment: Assessment) -> float:
         """Count an error past its limit by its size: the penalty would make the smallest look ruinous."""
@@ -220,7 +224,10 @@ class LeastSquares(Tracking):
         K = errors.fit(self._noise, weight)
         misses = [K @ G - W for G, W in zip(errors.responses, errors.wanted, strict=True)]
         slopes = [2 * (weight if index else 1) / len(E) * E for index, E in enumerate(misses)]
-        cost = self._noise * np.sum(K**2) + sum(np.vdot(Y, E).real for Y, E in zip(slopes, misses, strict=True)) / 2
+        cost = (
+            self._noise * np.sum(K**2)
+            + sum(np.vdot(Y, E).real for Y, E in zip(slopes, misses, strict=True)) / 2
+        )
         return Relaxation(K, float(cost), self._noise, slopes)
 
     def assess(self, family: Family, K: Array, rounds: int = 4) -> Assessment:

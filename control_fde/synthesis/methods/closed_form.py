@@ -22,12 +22,16 @@ def closed_form(goal: Tracking, family: Family, options: Options, hints: Points 
     outcome = replace(sampled(goal, family, options, None), method="closed_form")
     if goal.trivial:
         return outcome
-    errors = goal.errors(family, goal.first_points(family, 8) if options.frequencies is None else outcome.points)
+    errors = goal.errors(
+        family, goal.first_points(family, 8) if options.frequencies is None else outcome.points
+    )
     noise, square = goal.weights.noise, goal.weights.square
     if goal.limit is not None:
         low, square = 1e-3 * goal.least_noise, goal.weights.excess / goal.limit
         for _ in range(_BISECTIONS):
             middle = np.sqrt(low * square)
-            met = goal.assess(family, errors.fit(0.5 / middle, 1 / middle)).shortfall <= goal.limit * (1 - 1e-6)
+            met = goal.assess(family, errors.fit(0.5 / middle, 1 / middle)).shortfall <= goal.limit * (
+                1 - 1e-6
+            )
             low, square = (low, middle) if met else (middle, square)
     return replace(outcome, best=goal.assess(family, errors.fit(noise / 2 / square, 1 / square)))

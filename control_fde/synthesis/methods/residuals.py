@@ -10,14 +10,14 @@ from typing import cast
 
 import numpy as np
 
-from .options import Options
 from ...lti.arrays import Array, adjoint, real_columns, split_range
 from ...lti.norms import largest_gain, least_gain
 from ...solvers.blocks import gain_blocks, hermitian_blocks, response_jacobian
 from ...solvers.interior_point import Cone, Program, Solve
 from ...structure.family import Family
-from ..goals.snr import Snr, condition
 from ..goals.goal import Assessment, Goal, Points, joined
+from ..goals.snr import Snr, condition
+from .options import Options
 from .sampled import Outcome
 
 # The last basis function costs this share more than the first, which picks the quickest of equal filters.
@@ -138,5 +138,7 @@ def _limited(goal: Snr, outcome: Outcome, options: Options) -> Outcome:
                     other = _improve(goal, outcome, other.K, solve, tol, _STEPS, refine)
                 best = min(best, other, key=lambda assessment: assessment.cost)
     if len(best.K) < rows:
-        best = goal.assess(family, _with_spare_rows(best.K, rows, goal.split_responses(family, outcome.points)[0]))
+        best = goal.assess(
+            family, _with_spare_rows(best.K, rows, goal.split_responses(family, outcome.points)[0])
+        )
     return replace(outcome, best=best)

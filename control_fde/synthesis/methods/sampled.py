@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...solvers.interior_point import Solve
-from .options import Options
 from ...structure.family import Family
 from ..goals.goal import Assessment, Goal, Points, joined
+from .options import Options
 
 # The most rounds of an exchange, and the most in a row that do not narrow its gap.
 _ROUNDS, _IDLE_ROUNDS = 25, 4
@@ -44,7 +44,11 @@ def exchange(goal: Goal, family: Family, solve: Solve, tol: float, hints: Points
     outcome = latest = at_points(goal, family, joined(first, *recent), solve, tol)
     idle = 0
     for _ in range(_ROUNDS):
-        if outcome.cost * (1 - tol) <= outcome.bound or outcome.cost <= goal.negligible or idle == _IDLE_ROUNDS:
+        if (
+            outcome.cost * (1 - tol) <= outcome.bound
+            or outcome.cost <= goal.negligible
+            or idle == _IDLE_ROUNDS
+        ):
             break
         # The peaks of early rounds have moved on by now, and would only enlarge the problem.
         recent = [*recent[-4:], latest.best.peaks]

@@ -73,7 +73,9 @@ def check_method(options: Options, form: str, sizes: Workload, leeway: float = 1
     fitting = [name for name, method in METHODS.items() if method.forms is None or form in method.forms]
     name, method = options.method, METHODS[options.method]
     if name not in fitting:
-        raise ValueError(f"method={name!r} designs {method.serves} only; use one of {', '.join(map(repr, fitting))}")
+        raise ValueError(
+            f"method={name!r} designs {method.serves} only; use one of {', '.join(map(repr, fitting))}"
+        )
     seconds = method.seconds(sizes, options)
     if seconds > leeway * method.limit:
         raise ValueError(

@@ -8,8 +8,8 @@ from ...lti.bands import Band, Bands
 from ...lti.delay import _PLAIN_STATES
 from ...lti.timebase import Timebase
 from ...structure.family import Family
-from .gkyp.band_model import copies
 from ..goals.goal import Goal
+from .gkyp.band_model import copies
 
 # What CVXOPT does in a second on one core, the iterations of one solve, and the time PICOS takes for a constraint.
 _FLOPS, _ITERATIONS, _OVERHEAD = 3e9, 16, 0.015
@@ -50,7 +50,9 @@ class Workload:
         """Return the sizes once the poles are known."""
         states = reference_states(goal.reference, goal.faults[0].bands) if goal.reference else None
         requirements = [(len(r.columns), r.bands) for r in goal.requirements]
-        return cls(family.time, family.structure.source.nstates, family.basis.order, goal.rows, requirements, states)
+        return cls(
+            family.time, family.structure.source.nstates, family.basis.order, goal.rows, requirements, states
+        )
 
     @property
     def states(self) -> int:

@@ -41,12 +41,16 @@ class Weighted(Aim):
     def __init__(self, beta: Any, model: FaultModel, settings: Settings) -> None:
         self.beta = number(beta, "beta")
         if not 0 <= self.beta <= 1:
-            raise ValueError(f"beta must lie in [0, 1], not {self.beta:g}; 0 ignores the noise and 1 ignores the error")
+            raise ValueError(
+                f"beta must lie in [0, 1], not {self.beta:g}; 0 ignores the noise and 1 ignores the error"
+            )
         self.weighs_noise = self.beta > 0
 
     def goal(self, problem: Problem, reference: Reference) -> Following:
         """Return the weighted goal."""
-        return Tracking(problem.requirements[0], problem.disturbances, reference, problem.typical_variance, self.beta)
+        return Tracking(
+            problem.requirements[0], problem.disturbances, reference, problem.typical_variance, self.beta
+        )
 
 
 class Limited(Aim):
@@ -58,7 +62,9 @@ class Limited(Aim):
     def __init__(self, max_error: Any, model: FaultModel, settings: Settings) -> None:
         self.limit = number(max_error, "max_error")
         if not 0 < self.limit < 1:
-            raise ValueError(f"max_error is a relative error and must lie between 0 and 1, not {self.limit:g}")
+            raise ValueError(
+                f"max_error is a relative error and must lie between 0 and 1, not {self.limit:g}"
+            )
         if settings.options.seed is not None:
             raise ValueError(
                 "a random start does not meet a limit on the error; give beta, or leave start to be the convex design"

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import scipy.linalg as sl
 
-from ...structure.signatures import Patterns
 from ...analysis.performance import weakest
 from ...errors import DesignError, InfeasibleDesignError
 from ...lti.arrays import RANK_TOLERANCE, Array
 from ...lti.system import System
 from ...model.fault_model import FaultModel
+from ...structure.signatures import Patterns
 from ...threads import one_thread
-from ..result import Design, attempt, relative_gap
-from .detector import check_detector, solve_detector
+from ..problem import Problem
 from ..progress import progress_bar
+from ..result import Design, attempt, relative_gap
 from ..search.signatures import choose_signatures
 from ..settings import Settings
-from ..problem import Problem
+from .detector import check_detector, solve_detector
 
 
 def read_signatures(signatures: Any, faults: tuple[str, ...]) -> Array:
@@ -89,7 +89,9 @@ class Bank:
         """Return one detector with one residual for each row. The rows are the user's if they are `given`."""
 
         def named(error: DesignError, index: int) -> DesignError:
-            row = f"row {index} of {'signatures' if given else 'the bank'}, {rows[index].astype(int).tolist()},"
+            row = (
+                f"row {index} of {'signatures' if given else 'the bank'}, {rows[index].astype(int).tolist()},"
+            )
             if isinstance(error, InfeasibleDesignError):
                 hint = ". achievable_signatures lists the rows that exist" if given else ""
                 return InfeasibleDesignError(f"{row} cannot be achieved: {error}{hint}")

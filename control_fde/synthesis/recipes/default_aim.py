@@ -26,7 +26,9 @@ class DefaultAim(Limited):
         """Give up the last few per cent of accuracy, which cost nearly all of the noise."""
         error, variance = outcome.best.shortfall, problem.typical_variance
         limit = min(1.1 * error, (1 + error) / 2)
-        return LimitedTracking(goal.faults[0], goal.disturbances, goal.reference, variance, limit, Limited.price)
+        return LimitedTracking(
+            goal.faults[0], goal.disturbances, goal.reference, variance, limit, Limited.price
+        )
 
     def caveat(self, design: Design) -> str | None:
         """Say where the default error is out of reach, or costs much noise."""

@@ -30,7 +30,8 @@ def _searched(problem: Problem, search: PoleSearch) -> Outcome:
     orders = range(least, min(max(_HIGHEST_ORDER, least + 8), problem.orders[-1]) + 1)
     # With sensitivity='each' the faults compete for direction, which puts a part of the ceiling out of reach.
     reachable = reachable_share(problem.whitened_faults) if problem.each else 1.0
-    target, outcomes = problem.typical_variance / (SHARE * reachable), []
+    target = problem.typical_variance / (SHARE * reachable)
+    outcomes: list[Outcome] = []
     aims_at_half = problem.order is None and not problem.each
     while orders and len(outcomes) < _TRIES:
         found = choose_order(search, orders, target)
@@ -38,7 +39,10 @@ def _searched(problem: Problem, search: PoleSearch) -> Outcome:
         cost = outcomes[-1].cost
         if not aims_at_half or problem.options.frequencies is not None or cost <= half or found.cost > target:
             break
-        orders, target = range(found.family.basis.order + 1, orders.stop), target * max(found.cost / cost, 0.8)
+        orders, target = (
+            range(found.family.basis.order + 1, orders.stop),
+            target * max(found.cost / cost, 0.8),
+        )
     if aims_at_half and not problem.disturbances and found.cost > half:
         problem.notes.append(
             "The search stopped short of half of the ceiling. A fault's gain may have a narrow notch in the bands: "
@@ -55,7 +59,9 @@ def solve_detector(problem: Problem, rows: int, tick: Callable[[], object]) -> D
     else:
         outcome = optimise(goal, space.family(space.poles), problem.options)
     if not np.isfinite(outcome.cost):
-        raise SolverError("the filter misses a fault somewhere in the bands; add frequencies, residuals or poles")
+        raise SolverError(
+            "the filter misses a fault somewhere in the bands; add frequencies, residuals or poles"
+        )
     return measured(problem, goal, outcome)
 
 
@@ -75,5 +81,7 @@ def design_detector(model: FaultModel, settings: Settings, rows: int, each: bool
     remedy = ", or use sensitivity='each' if it is enough to see each fault alone"
     with progress_bar(settings.progress, "Searching for the detector's poles") as tick:
         return attempt(
-            lambda tolerance: solve_detector(Problem(model, settings, model.faults, each, remedy, tolerance), rows, tick)
+            lambda tolerance: solve_detector(
+                Problem(model, settings, model.faults, each, remedy, tolerance), rows, tick
+            )
         )

@@ -26,14 +26,20 @@ def read_aim(keywords: Mapping[str, Any], model: FaultModel, settings: Settings)
     """Return the one aim among the values of the keywords of `AIMS`."""
     given = [name for name, value in keywords.items() if value is not None]
     if len(given) > 1:
-        raise ValueError(f"{' and '.join(given)} contradict each other, since each sets the trade; give one of them")
+        raise ValueError(
+            f"{' and '.join(given)} contradict each other, since each sets the trade; give one of them"
+        )
     return AIMS[given[0]](keywords[given[0]], model, settings) if given else DefaultAim(model, settings)
 
 
-def _solve(problem: Problem, aim: Aim, reference: Reference, free_delay: bool, tick: Callable[[], object]) -> Design:
+def _solve(
+    problem: Problem, aim: Aim, reference: Reference, free_delay: bool, tick: Callable[[], object]
+) -> Design:
     space = problem.space(tick)
     delays = candidate_delays(space) if free_delay else [reference.delay]
-    goal, family, hints = search_estimator(space, [aim.goal(problem, replace(reference, delay=d)) for d in delays])
+    goal, family, hints = search_estimator(
+        space, [aim.goal(problem, replace(reference, delay=d)) for d in delays]
+    )
     outcome = optimise(goal, family, problem.options, hints)
     # At the user's own frequencies, a limit is imposed there alone.
     missed = not goal.admits(outcome.best) and problem.options.frequencies is None
@@ -57,7 +63,11 @@ def design_estimator(
     with progress_bar(settings.progress, "Searching for the estimator's poles") as tick:
         design = attempt(
             lambda tolerance: _solve(
-                Problem(model, settings, model.faults, False, remedy, tolerance), aim, reference, free_delay, tick
+                Problem(model, settings, model.faults, False, remedy, tolerance),
+                aim,
+                reference,
+                free_delay,
+                tick,
             )
         )
     if caveat := aim.caveat(design):

@@ -53,7 +53,9 @@ def _scan(space: SearchSpace, goals: list[Following], poles: Array) -> tuple[Fol
         costs.append(trials[0].cost if trials else np.inf)
         if costs[-1] <= target or (len(costs) > 3 and min(costs[-2:]) > _PAST_THE_BEST * min(costs)):
             break
-    return next(pair for pair in zip(goals, costs, strict=False) if pair[1] <= max(target, AS_GOOD * min(costs)))
+    return next(
+        pair for pair in zip(goals, costs, strict=False) if pair[1] <= max(target, AS_GOOD * min(costs))
+    )
 
 
 def _from_smooth(space: SearchSpace, goals: list[Following], order: int) -> list[tuple[Following, Trial]]:
@@ -72,7 +74,9 @@ def _from_smooth(space: SearchSpace, goals: list[Following], order: int) -> list
             return []
         candidates = [searches[index].improve(tried[index][0], _SMOOTH_BUDGET).family.basis.poles]
     goal, search = goals[index], PoleSearch(goals[index], space)
-    return [(goal, search.improve(start, _FINAL_BUDGET, goal.sufficient)) for start in search.best_of(candidates)]
+    return [
+        (goal, search.improve(start, _FINAL_BUDGET, goal.sufficient)) for start in search.best_of(candidates)
+    ]
 
 
 def _from_bands(space: SearchSpace, goal: Following) -> tuple[Following, Trial]:
@@ -94,7 +98,11 @@ def search_estimator(space: SearchSpace, goals: list[Following]) -> tuple[Follow
     if len(goals) > 1:
         # Scan with plain poles of a generous order. The search then reaches the same cost with fewer.
         generous = _nearest_order(space, _GENEROUS_ORDER)
-        plain = band_poles(space.time, space.bands, generous, space.rate, goal.widening) if poles is None else poles
+        plain = (
+            band_poles(space.time, space.bands, generous, space.rate, goal.widening)
+            if poles is None
+            else poles
+        )
         goal, cost = _scan(space, goals, plain)
     if poles is not None:
         return goal, space.family(poles), None

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...lti.bands import Bands
 from ...errors import SolverError
 from ...lti.arrays import Array
+from ...lti.bands import Bands
 from ...lti.basis import Basis, sections_of
 from ...lti.timebase import Timebase
 from ...solvers import interior_point
@@ -65,6 +65,7 @@ class PoleCoordinates:
         self.units = np.append(units, np.ones(len(single))) / 2
 
     def sections(self, x: Array) -> list[Array]:
+        """Return the poles at some coordinates, as sections of the basis."""
         values = np.exp(self.centre + self.units * x)
         roots = []
         for omega, zeta in values[: len(values) // 2 * 2].reshape(-1, 2):
@@ -152,7 +153,9 @@ class PoleSearch:
         """
         trials: list[Trial] = []
         for poles in candidates:
-            trial = self._try(self.space.family_of(_in_pairs(poles)), None, trials[0].cost if trials else rival)
+            trial = self._try(
+                self.space.family_of(_in_pairs(poles)), None, trials[0].cost if trials else rival
+            )
             if trial is not None and np.isfinite(trial.cost):
                 trials = sorted([*trials, trial], key=lambda trial: trial.cost)
         return trials
@@ -184,7 +187,10 @@ class PoleSearch:
             cost = float(relaxation.variance_slope * variance + sum(changes))
             return cost / relaxation.bound + self._slow_pole_penalty(family)
 
-        nearby = [lagrangian(self.space.family_of(coordinates.sections(x + step))) for step in _STEP * np.eye(len(x))]
+        nearby = [
+            lagrangian(self.space.family_of(coordinates.sections(x + step)))
+            for step in _STEP * np.eye(len(x))
+        ]
         return (np.array(nearby) - lagrangian(trial.family)) / _STEP
 
     def improve(self, start: Trial, budget: int, target: float = 0.0) -> Trial:
@@ -205,7 +211,9 @@ class PoleSearch:
             step = np.clip(x + step, *(np.array(_RANGE)[:, None] / coordinates.units)) - x
             if -gradient @ step < _ACCURACY / 5:
                 break
-            trial = self._try(self.space.family_of(coordinates.sections(x + step)), best.seen.peaks, best.cost)
+            trial = self._try(
+                self.space.family_of(coordinates.sections(x + step)), best.seen.peaks, best.cost
+            )
             if trial is not None:
                 change = self._gradient(coordinates, x + step, trial) - gradient
                 H = _bfgs(H, step, change)
@@ -220,7 +228,9 @@ class PoleSearch:
             gained = history[-window - 1] - history[-1] if len(history) > window else np.inf
             lately = history[-5] - history[-1] if len(history) > 4 else np.inf
             short = np.log(best.cost / target) if target else 0.0
-            if gained < 2 * _ACCURACY or short > min(_WINDOWS_LEFT * gained, max(_RECENT_LEFT * lately, _NEAR)):
+            if gained < 2 * _ACCURACY or short > min(
+                _WINDOWS_LEFT * gained, max(_RECENT_LEFT * lately, _NEAR)
+            ):
                 break
         return best
 

@@ -5,14 +5,13 @@ that separates every pair both ways names a fault from alarms alone, and never h
 """
 
 from collections.abc import Callable
-from functools import cache
 from itertools import compress
 
 import numpy as np
 
-from ...structure.family import Structure
 from ...lti.arrays import Array, adjoint
 from ...lti.bands import Bands, spread
+from ...structure.family import Structure
 from ...structure.signatures import Patterns, alike
 
 #: A member counts for a pair only with this share of the gain that the best member for that pair could have.
@@ -97,7 +96,9 @@ def _small_cover(shares: Array, plain: list[int]) -> list[int]:
     return min(map(completed, [plain, *([int(first)] for first in firsts)]), key=cost)
 
 
-def _single_fault_bank(patterns: Patterns, whitened: Array, bands: Bands, holds: Callable[[Array], bool]) -> Array:
+def _single_fault_bank(
+    patterns: Patterns, whitened: Array, bands: Bands, holds: Callable[[Array], bool]
+) -> Array:
     """Return rows that see every fault, and separate each pair that some pattern separates in the bands."""
     found: list[tuple[list[int], Array]] = []
     for size, level in enumerate(patterns.levels()):
@@ -120,7 +121,9 @@ def _single_fault_bank(patterns: Patterns, whitened: Array, bands: Bands, holds:
         gains[failed] = 0
 
 
-def choose_signatures(patterns: Patterns, whitened: Array, bands: Bands, feasible: Callable[[Array], bool]) -> Array:
+def choose_signatures(
+    patterns: Patterns, whitened: Array, bands: Bands, feasible: Callable[[Array], bool]
+) -> Array:
     """Return one row for each group of faults if that is possible, and else a small bank for single faults.
 
     `whitened` holds the responses to all the faults, and `feasible` says whether a row holds throughout the bands.

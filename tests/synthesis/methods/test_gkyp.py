@@ -6,12 +6,12 @@ import pytest
 
 import control_fde as fde
 from benchmarks.independent import Sweep
+from control_fde.lti.timebase import timebase
+from control_fde.solvers import picos_solver
 from control_fde.synthesis.methods import table
 from control_fde.synthesis.methods.gkyp import design as gkyp
 from control_fde.synthesis.methods.gkyp.band_model import band_model
 from control_fde.synthesis.recipes import detector
-from control_fde.lti.timebase import timebase
-from control_fde.solvers import picos_solver
 
 Detector, Estimator = fde.FaultDetectionFilter, fde.FaultEstimationFilter
 NYQUIST = np.pi / 0.2

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import control_fde as fde
-from control_fde.solvers import interior_point
 from control_fde.analysis.reference import Reference
+from control_fde.solvers import interior_point
 from control_fde.synthesis.goals.snr import Snr
 from control_fde.synthesis.goals.tracking import LimitedTracking, Tracking
 from control_fde.synthesis.problem import Problem
@@ -31,7 +31,9 @@ def test_the_multipliers_give_the_gradient_of_the_cost(goal, structure):
 
     def log_cost(x):
         return np.log(
-            search.goal.relax(search.space.family_of(chart.sections(x)), start.points, interior_point.solve, 1e-8).bound
+            search.goal.relax(
+                search.space.family_of(chart.sections(x)), start.points, interior_point.solve, 1e-8
+            ).bound
         )
 
     differences = [(log_cost(step) - log_cost(-step)) / 2e-3 for step in 1e-3 * np.eye(5)]

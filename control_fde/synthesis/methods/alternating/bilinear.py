@@ -15,17 +15,17 @@ import numpy as np
 import scipy.linalg as sl
 
 from ....analysis.reference import difference
-from ....solvers.interior_point import Solve
-from ...goals.snr import Snr, root
-from ...goals.tracking import Tracking
 from ....lti.arrays import Array, real_columns
 from ....lti.bands import Band
 from ....lti.basis import Basis, sections_of
 from ....lti.norms import resolving_grid
 from ....lti.system import System
+from ....solvers.inequalities import Inequalities
+from ....solvers.interior_point import Solve
 from ....structure.family import Family
 from ...goals.goal import Assessment
-from ....solvers.inequalities import Inequalities
+from ...goals.snr import Snr, root
+from ...goals.tracking import Tracking
 from .slack import BandCondition
 
 #: The goals that bound a worst case over the bands.

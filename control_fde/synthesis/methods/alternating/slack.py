@@ -4,16 +4,14 @@ With ζ = (qx, x, u) and N = [−I, A, B], a gain is bounded on a band exactly i
 Φ ⊗ P + Ψ ⊗ Q + Θ + NᵀV + VᵀN ⪯ 0. Now A and B multiply V alone, so with V fixed they can be unknowns.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from ....solvers.interior_point import Solve
 from ....lti.arrays import Array, real_columns
 from ....lti.bands import Band
 from ....lti.norms import resolving_grid
 from ....lti.system import System
 from ....solvers.inequalities import Inequalities, Term, hermitian_basis, symmetric_basis
+from ....solvers.interior_point import Solve
 
 
 def _whitener(samples: Array, floor: float) -> Array:

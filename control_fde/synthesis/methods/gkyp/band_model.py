@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as sl
 
-from ....solvers.inequalities import symmetric_basis
 from ....lti.arrays import Array, complex_stack, nonzero, real_columns
 from ....lti.bands import Band
 from ....lti.timebase import Timebase
+from ....solvers.inequalities import symmetric_basis
 
 # States are dropped, the faintest in the band first, while the response stays this accurate.
 _FIT = 1e-7

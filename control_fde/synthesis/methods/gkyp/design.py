@@ -150,7 +150,9 @@ def _largest_error(goal: Tracking, family: Family, solver: Picos, accuracy: floa
     # Aim inside a limit by what the solver may miss it by.
     allowed = limit * (1 - 10 * accuracy)
     for _ in range(3):
-        best = goal.assess(family, _estimator(goal, family, replace(weights, allowed=allowed), solver, accuracy))
+        best = goal.assess(
+            family, _estimator(goal, family, replace(weights, allowed=allowed), solver, accuracy)
+        )
         if not 0 < best.shortfall - limit < 0.01 * min(limit, 1 - limit):
             break
         allowed -= 2 * (best.shortfall - allowed)
