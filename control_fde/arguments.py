@@ -1,6 +1,7 @@
 """Checks of the plain arguments that several public calls share."""
 
 from collections.abc import Iterable, Sequence
+from datetime import timedelta
 from numbers import Integral, Real
 from typing import Any
 
@@ -23,6 +24,13 @@ def positive(value: Any, name: str) -> float:
     if number(value, name) <= 0:
         raise ValueError(f"{name} must be positive, not {value}")
     return float(value)
+
+
+def seconds(value: Any, name: str) -> float:
+    """Return a positive interval, given in seconds or as a timedelta, in seconds."""
+    if isinstance(value, np.timedelta64):
+        value = value / np.timedelta64(1, "s")
+    return positive(value.total_seconds() if isinstance(value, timedelta) else value, name)
 
 
 def count(value: Any, name: str, least: int) -> int:

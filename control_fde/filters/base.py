@@ -39,6 +39,14 @@ class Filter(ct.StateSpace):
         (A, B, C, D), inputs = self._record["channels"][name]
         return System(A, B, C, D, timebase(self.dt)).statespace(inputs, self.output_labels)
 
+    def _aim_gains(self, omega: Array) -> dict[str, Array]:
+        """Return the gains that the design is about, by name, where they differ from each fault's own."""
+        return {}
+
+    def _remarks(self) -> list[str]:
+        """Return what a reader of the exported code must know about the outputs."""
+        return []
+
     @property
     def model(self) -> FaultModel:
         """The model that the filter was designed for."""
@@ -121,17 +129,19 @@ class Filter(ct.StateSpace):
         --------
         >>> plot = fde.FaultDetectionFilter(fde.examples.turbine(), (0, 2), order=2).plot()
         """
-        from ..plotting.filters import plot_gains
+        from ..plotting.gains import plot_gains
 
-        return plot_gains(self, ax=ax)
+        return plot_gains(self, ax, self._aim_gains)
 
-    def to_c(self, name: str) -> str:
-        """Return a C99 header that runs this discrete-time filter.
+    def to_c(self, name: str, precision: str = "double") -> str:
+        """Return a C99 header that runs this discrete-time filter, less its model's operating point.
 
         Parameters
         ----------
         name : str
             The C identifier that starts ``<name>_state``, ``<name>_init`` and ``<name>_step``.
+        precision : {"double", "float"}, optional
+            The C type of the signals and the arithmetic. The header states the signals' range for ``"float"``.
 
         Returns
         -------
@@ -145,4 +155,4 @@ class Filter(ct.StateSpace):
         """
         from ..export.header import filter_header
 
-        return filter_header(self, name)
+        return filter_header(self, name, precision, self._remarks())

@@ -7,15 +7,15 @@ from typing import Any
 
 import control as ct
 import numpy as np
-import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
-from ..arguments import Signals, indices, positive
+from ..arguments import Signals, choice, indices, positive, seconds
 from ..logs.levels import read_levels
-from ..lti.arrays import Array, nonzero, power_of_two
+from ..lti.arrays import Array
 from ..lti.realization import from_descriptor, realize
+from ..lti.sampling import HOLDS, sampled
 from ..lti.system import System
-from ..lti.timebase import Discrete, timebase
+from ..lti.timebase import timebase
 
 #: The work grows with the cube of the states, and past this many a design takes a quarter of an hour.
 MAX_STATES = 1200
@@ -121,6 +121,8 @@ class FaultModel:
         The plant's timebase.
     operating_point : dict or None
         The level of each output and of each control, by label.
+    fit : dict or None
+        For a model that was learnt from logs, the number of ``"samples"`` and the ``"notes"`` of that fit.
 
     Examples
     --------
@@ -136,6 +138,7 @@ class FaultModel:
     noise: tuple[str, ...]
     outputs: tuple[str, ...]
     operating_point: dict[str, float] | None
+    fit: dict[str, Any] | None = None
 
     def __init__(
         self,
@@ -214,15 +217,18 @@ class FaultModel:
         states = {"states": self._states} if len(self._states) == self._system.nstates > 0 else {}
         return self._system.statespace(inputs_of(self), self.outputs, name=self._name, **states)
 
-    def sample(self, Ts: float) -> "FaultModel":
-        """Return the model in discrete time, with every input held over the period.
+    def sample(self, Ts: float, method: str = "zoh") -> "FaultModel":
+        """Return the model in discrete time.
 
         The noise figures stay as they are, and then mean standard deviations per sample.
 
         Parameters
         ----------
-        Ts : float
+        Ts : float or timedelta
             The sample time, in seconds.
+        method : {"zoh", "foh"}, optional
+            How every input moves between samples. ``"zoh"`` holds it, as a digital controller does. ``"foh"``
+            moves it linearly, as a measured input nearly does, and as a continuous `control.forced_response` does.
 
         Returns
         -------
@@ -234,27 +240,16 @@ class FaultModel:
         >>> fde.FaultModel(ct.tf([1], [1, 1]), actuator_faults=0).sample(0.1).dt
         0.1
         """
-        Ts = positive(Ts, "Ts")
+        Ts, method = seconds(Ts, "Ts"), choice(method, "method", HOLDS)
         if self._system.time.discrete:
             raise ValueError(f"the model is already discrete, with dt={self.dt}; sample the continuous model")
         self._require_proper("sampled form")
-        # The exponential is accurate relative to its largest entry, so take it in balanced units.
-        units = self._system.balancing()
-        A, B, C, D = self._system.rescaled(units).matrices
-        sizes = power_of_two(nonzero(np.linalg.norm(B * Ts, axis=0)))
-        n, m = B.shape
-        with np.errstate(all="ignore"):
-            held = sl.expm(np.vstack([np.hstack([A, B / sizes]) * Ts, np.zeros((m, n + m))]))
-        if not np.isfinite(held).all():
-            raise ValueError(f"Ts={Ts:g} is so long that an unstable mode overflows; sample faster")
-        return revised(
-            self, System(held[:n, :n], held[:n, n:] * sizes, C, D, Discrete(Ts)).rescaled(1 / units)
-        )
+        return revised(self, sampled(self._system, Ts, method))
 
     def __getstate__(self) -> dict[str, Any]:
         # Plain arrays and strings, so that a stored model does not depend on private classes.
         system = self._system
-        state = {name: getattr(self, name) for name in (*ROLES, "outputs", "dt", "operating_point")}
+        state = {name: getattr(self, name) for name in (*ROLES, "outputs", "dt", "operating_point", "fit")}
         return state | {
             "matrices": system.matrices,
             "derivatives": system.derivatives,
@@ -269,7 +264,7 @@ class FaultModel:
         A, B, C, D = state["matrices"]
         self._system = System(A, B, C, D, timebase(state["dt"]), state["derivatives"])
         self._name, self._states, self._plant_inputs = state["name"], state["states"], state["plant_inputs"]
-        self.operating_point = state.get("operating_point")
+        self.operating_point, self.fit = state.get("operating_point"), state.get("fit")
 
     def __repr__(self) -> str:
         roles = "".join(

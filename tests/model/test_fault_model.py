@@ -1,9 +1,11 @@
 import copy
 import pickle
+from datetime import timedelta
 
 import control as ct
 import numpy as np
 import pytest
+import scipy.signal
 from numpy.testing import assert_allclose
 
 import control_fde as fde
@@ -45,13 +47,25 @@ def test_a_base_name_stands_for_its_vector():
     assert fde.FaultModel(plant, faults="f").faults == ("f[0]", "f[1]")
 
 
-def test_sampling_holds_every_input(plant):
+@pytest.mark.parametrize("method", ["zoh", "foh"])
+def test_sampling_agrees_with_python_control(plant, method):
     model = fde.FaultModel(plant, faults="f", sensor_noise=0.1)
-    for ours, theirs in zip(
-        ct.ssdata(model.sample(0.2).plant), ct.ssdata(model.plant.sample(0.2)), strict=True
-    ):
-        assert_allclose(ours, theirs, atol=1e-14)
-    assert model.dt == 0
+    ours, theirs = model.sample(timedelta(milliseconds=200), method).plant, model.plant.sample(0.2, method)
+    for mine, other in zip(ct.ssdata(ours), ct.ssdata(theirs), strict=True):
+        assert_allclose(mine, other, atol=1e-14)
+    assert (model.dt, ours.dt) == (0, 0.2)
+
+
+def test_a_continuous_simulation_raises_no_alarm_with_linear_inputs():
+    plant, time = ct.tf([2], [5, 6, 1]), np.arange(300) * 0.1
+    model = fde.FaultModel(plant, actuator_faults=0, sensor_noise=0.01)
+    healthy = ct.forced_response(plant, time, np.sin(0.3 * time))
+    held, linear = (
+        fde.FaultDetectionFilter(model.sample(0.1, m), (0, 0.5), poles=[0.95]) for m in ("zoh", "foh")
+    )
+    signals = np.vstack([healthy.outputs, healthy.inputs])
+    assert np.abs(ct.forced_response(held, time, signals).outputs).max() > 3
+    assert np.abs(ct.forced_response(linear, time, signals).outputs).max() < 1e-9
 
 
 @pytest.mark.parametrize("dt", [0, 0.1, True])
@@ -131,7 +145,9 @@ def test_bad_roles_are_refused(plant, keywords, error, message):
         (ct.ss(-1, 1, 1, 0, dt=None), ValueError, "dt=None"),
         (ct.nlsys(lambda t, x, u, p: -x, states=1, inputs=1), TypeError, "linearize"),
         (ct.frd([1, 2], [1, 2]), TypeError, "frequency response data"),
-        (np.eye(2), TypeError, "StateSpace or a TransferFunction"),
+        (np.eye(2), TypeError, "StateSpace or a TransferFunction.*control.ss"),
+        (scipy.signal.StateSpace(-1, 1, 1, 0), TypeError, "scipy.signal, not of python-control"),
+        (scipy.signal.dlti([], [0.5], 1), TypeError, "scipy.signal, not of python-control"),
         (ct.ss(-1, [[1, 1]], 1, 0, inputs=["u", "v"], outputs="v"), ValueError, "duplicate label 'v'"),
         (ct.ss(-1, [[1, 1]], 1, 0, inputs=["u", "fault_u"]), ValueError, "duplicate label 'fault_u'"),
         (ct.ss(-1, [[1, 1]], 1, 0, inputs=["u", "u"]), ValueError, "duplicate label"),
@@ -150,3 +166,5 @@ def test_singular_pencil_and_bad_sampling_are_refused(plant):
         model.sample(0)
     with pytest.raises(ValueError, match="already discrete"):
         model.sample(1).sample(1)
+    with pytest.raises(ValueError, match="'zoh', 'foh', not 'tustin'"):
+        model.sample(1, "tustin")
