@@ -1,13 +1,21 @@
-"""Models of a fault as filtered noise."""
+"""Models of a fault as filtered noise: a sum of independent parts, each with a power of its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+import scipy.linalg as sl
 
 from ..lti.arrays import Array
+from ..lti.bands import Band, Bands
 from ..lti.system import System
 from ..lti.timebase import Timebase
 
 #: A band is at least this wide, in rad/sample, so that a single frequency is still a stable filter.
 NARROWEST = 1e-7
+#: The equal parts of a band whose powers are fitted.
+PARTS = 8
 
 
 def _ladder(order: int) -> tuple[Array, Array, Array]:
@@ -55,3 +63,52 @@ def band_filter(time: Timebase, low: float, high: float, order: int) -> System:
     I, root = np.eye(len(A)), np.sqrt(2)
     inverse = np.linalg.inv(I - A)
     return System(I + 2 * inverse @ A, root * inverse @ B, root * C @ inverse, D + C @ inverse @ B, time)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One term of a fault: white noise through `shape`. The variance of that noise is the part's power."""
+
+    fault: int
+    shape: System
+    #: The frequencies that hold most of it, in rad/s.
+    band: Band
+    #: Its least power, as a share of the power that a log could just show. With 0 a fit may drop it.
+    floor: float = 0.0
+    #: The nats that it must add to the likelihood to rise above its floor.
+    price: float = 1.0
+
+    @classmethod
+    def over(cls, fault: int, time: Timebase, band: Band, order: int = 2, **limits: float) -> "Part":
+        """Return the part that fills a band."""
+        return cls(fault, band_filter(time, *band, order), band, **limits)
+
+    def density(self, omega: Array) -> Array:
+        """Return its spectrum at unit power."""
+        return np.abs(self.shape(omega)[:, 0, 0]) ** 2
+
+
+def widened(band: Band, width: float, nyquist: float) -> Band:
+    """Return the band, made at least this wide."""
+    spare = max(width - (band[1] - band[0]), 0.0) / 2
+    return max(band[0] - spare, 0.0), min(band[1] + spare, nyquist)
+
+
+def subdivided(bands: Bands, resolution: float) -> list[Band]:
+    """Cut each band into equal parts no narrower than `resolution`, and a part that starts at 0 into octaves."""
+    parts: list[Band] = []
+    for low, high in bands:
+        edges = list(np.linspace(low, high, int(np.clip((high - low) / resolution, 1, PARTS)) + 1))
+        while low == 0 and edges[1] > 2 * resolution:
+            edges.insert(1, edges[1] / 2)
+        parts += pairwise(edges)
+    return parts
+
+
+def generator(parts: Sequence[Part], faults: int) -> System:
+    """Return the system from the parts' noises to the faults."""
+    A, B, C, D = (
+        sl.block_diag(*blocks) for blocks in zip(*(part.shape.matrices for part in parts), strict=True)
+    )
+    sums = np.eye(faults)[:, [part.fault for part in parts]]
+    return System(A, B, sums @ C, sums @ D, parts[0].shape.time)

@@ -1,0 +1,130 @@
+"""The powers of the parts of faults, fitted to whitened innovations by Whittle's likelihood.
+
+The Fourier coefficients of a long record are nearly independent, with the covariance I + G diag(spectra) G*
+(P. Whittle, "The analysis of multiple stationary time series", 1953).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from ..lti.arrays import Array, adjoint, nonzero
+from ..lti.system import System
+from .spectra import Part
+
+# Neighbouring frequencies are pooled into cells of this relative width.
+_CELL = 0.04
+# A Hann taper leaves this share of the Fourier coefficients independent.
+_INDEPENDENT = 0.5
+# The rounds of multiplicative updates before each look for parts to drop.
+_ROUNDS = (30, 15, 10)
+# Two faults are told apart if the one, put in the place of the other, would lose this many nats.
+_DISTINCT = 5.0
+# A direction with less than this share of the power at its frequency is lost in rounding.
+_RANGE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The parts that a record needs."""
+
+    parts: list[Part]
+    powers: Array
+    #: For each part, the independent values that one sample tells of its noise, at most 1.
+    bandwidths: Array
+
+
+class Periodogram:
+    """The tapered periodogram of records of one length, pooled into cells, in the directions of the faults."""
+
+    def __init__(self, channel: System, samples: int, parts: Sequence[Part]) -> None:
+        self.parts, self.faults = list(parts), np.array([part.fault for part in parts])
+        self.samples, steps = samples, np.arange(samples)
+        # The frequencies lie halfway between the usual ones, so that a random walk has a finite spectrum at each.
+        omega = (2 * steps[: (samples + 1) // 2] + 1) * channel.time.nyquist / samples
+        taper = np.sin(np.pi * (steps + 0.5) / samples) ** 2
+        self._taper = taper / np.linalg.norm(taper)
+
+        Q, R = np.linalg.qr(channel(omega))
+        phases = np.exp(1j * np.angle(np.diagonal(R, axis1=1, axis2=2)))
+        self._directions, R = adjoint(Q * phases[:, None]), R / phases[:, :, None]
+        edges = np.searchsorted(omega, np.ravel([np.linspace(*part.band, 3) for part in parts]))
+        graded = np.exp(np.arange(0, np.log(len(omega)), _CELL)).astype(int)
+        self._starts = np.setdiff1d([0, *graded, *edges], len(omega))
+        self._sizes = np.diff(self._starts, append=len(omega))
+        middles = self._starts + self._sizes // 2
+        self._omega, self._gains = omega[middles], R[middles]
+        self._densities = self._pooled(np.array([part.density(omega) for part in parts]).T)
+
+    def _pooled(self, values: Array) -> Array:
+        return (np.add.reduceat(values, self._starts).T / self._sizes).T
+
+    def _transform(self, signals: Array) -> Array:
+        window = self._taper * np.exp(-1j * np.pi * np.arange(self.samples) / self.samples)
+        return np.fft.fft(signals * window[:, None], axis=0)[: len(self._directions), :, None]
+
+    def covariances(self, residual: Array, estimate: Array) -> Array:
+        """Return the covariance in each cell of innovations that are `residual` plus the response to `estimate`.
+
+        A taper smears a large fault into the directions of the others. The part that is already estimated is
+        tapered before it passes the channel, and so stays in its own direction.
+        """
+        gains = np.repeat(self._gains, self._sizes, axis=0)
+        X = self._directions @ self._transform(residual) + gains @ self._transform(estimate)
+        return self._pooled(X @ adjoint(X))
+
+    def fit(self, covariances: Array, records: float = 1.0) -> Fit:
+        """Fit the powers to the mean of the `covariances` of so many records."""
+        counts = _INDEPENDENT * records * self._sizes
+        floors = np.array([part.floor for part in self.parts])
+        nats = np.array([part.price for part in self.parts])
+        # Each part starts with the power to explain the record alone, so that none is favoured.
+        reach = self._densities * np.sum(np.abs(self._gains) ** 2, axis=1)[:, self.faults]
+        weights = counts[:, None] * (reach / nonzero(reach.max(axis=0))) ** 2
+        powers = (
+            np.trace(covariances, axis1=1, axis2=2).real @ weights / nonzero(np.sum(weights * reach, axis=0))
+        )
+        for rounds in _ROUNDS:
+            for _ in range(rounds):
+                seen, expected = self._scores(powers, covariances)
+                powers = powers * (counts @ seen) / nonzero(counts @ expected)
+            # The standard error of a power is one over the root of its Fisher information.
+            errors = 1 / np.sqrt(nonzero(counts @ expected**2))
+            least = np.sqrt(2 * nats) * errors
+            powers[powers < least] = 0
+        powers = np.maximum(powers, (floors == 0) * self._mimicry(powers, counts))
+        powers = np.maximum(np.where(powers < least, 0, powers), floors * errors)
+        bandwidths = (self._sizes @ expected) ** 2 / nonzero(self._sizes @ expected**2) / self._sizes.sum()
+        kept = np.flatnonzero(powers)
+        return Fit([self.parts[k] for k in kept], powers[kept], bandwidths[kept])
+
+    def _spectra(self, powers: Array) -> Array:
+        return self._densities * powers @ np.eye(self._gains.shape[2])[self.faults]
+
+    def _scores(self, powers: Array, covariances: Array) -> tuple[Array, Array]:
+        """Return g* S⁻¹ Ŝ S⁻¹ g and g* S⁻¹ g, times each part's density. Their difference is the gradient."""
+        gains = self._gains
+        S = (gains * self._spectra(powers)[:, None]) @ adjoint(gains)
+        noise = 1 + _RANGE * np.trace(S + covariances, axis1=1, axis2=2).real
+        W = np.linalg.solve(S + noise[:, None, None] * np.eye(gains.shape[1]), gains)
+        seen, expected = (np.abs(np.sum(W.conj() * M, axis=1).real) for M in (covariances @ W, gains))
+        return self._densities * seen[:, self.faults], self._densities * expected[:, self.faults]
+
+    def _mimicry(self, powers: Array, counts: Array) -> Array:
+        """Return the power at which each part would stand in for another fault that looks like its own.
+
+        The likelihood alone would give all to one of the two, on next to no evidence.
+        """
+        products, spectra = np.abs(adjoint(self._gains) @ self._gains), self._spectra(powers)
+        squares, mimicry = np.diagonal(products, axis1=1, axis2=2), np.zeros(len(powers))
+        lows, highs = np.transpose([part.band for part in self.parts])
+        within = counts[:, None] * ((self._omega[:, None] >= lows) & (self._omega[:, None] <= highs))
+        for fitted, other in permutations(range(squares.shape[1]), 2):
+            shared = spectra[:, fitted] * products[:, fitted, other] ** 2 / nonzero(squares[:, other])
+            rest = np.maximum((1 - _RANGE) * spectra[:, fitted] * squares[:, fitted] - shared, 0)
+            if counts @ (rest - np.log1p(rest)) < _DISTINCT:
+                needed = shared @ within / nonzero(squares[:, other] @ (within * self._densities))
+                mimicry = np.maximum(mimicry, needed * (self.faults == other))
+        return mimicry

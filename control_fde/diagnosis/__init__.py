@@ -1,0 +1,1 @@
+"""Alarms, names and sizes of faults, from the likelihood of the innovations."""
