@@ -83,7 +83,7 @@ def _reduced(channel: System, largest: float) -> System:
     omega = np.geomspace(1e-4, 1, 60) * channel.time.nyquist
     sizes = largest / nonzero(np.quantile(np.linalg.norm(channel(omega), axis=1), 0.1, axis=0))
     factors = channel.scaled(right=np.diag(sizes)).gramian_factor(), channel.transposed().gramian_factor()
-    P, Q = (np.linalg.qr(np.hstack([F.real, F.imag]).T, mode="r").T for F in factors)
+    P, Q = (np.transpose(np.linalg.qr(np.hstack([F.real, F.imag]).T, mode="r")) for F in factors)
     U, s, Vt = sl.svd(Q.T @ P)
     kept = s > max(_REDUCTION_ERROR, 1e-13 * s[0])
     left, right = (Q @ U[:, kept] / np.sqrt(s[kept])).T, P @ Vt[kept].T / np.sqrt(s[kept])
@@ -100,7 +100,7 @@ def _parts(channel: System, bands: Sequence[Bands] | None, samples: int) -> list
     for fault, energy in enumerate(energies.T):
         if bands is None:
             # A fault that no log could show is bounded only at the frequencies that hold most of its effect.
-            own: Bands = ((0.0, float(omega[np.argmax(energy >= 0.9 * energy[-1])])),)
+            own: Bands = ((0.0, float(omega[np.argmax(energy >= 0.97 * energy[-1])])),)
             fine = [band for band in subdivided((everything,), resolution) if band[0] > own[0][1]]
         else:
             own, fine = tuple(widened(band, resolution, time.nyquist) for band in bands[fault]), []
