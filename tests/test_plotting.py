@@ -86,7 +86,7 @@ def test_estimates_are_drawn_with_their_band(filters, log):
     np.testing.assert_array_equal(curves(plot)["true fault"][1], log[0][:-5])
     heights = plot.axes[0, 0].collections[0].get_paths()[0].vertices[:, 1]
     assert (heights.min(), heights.max()) == (np.nanmin(response.lower), np.nanmax(response.upper))
-    assert FAULT in plot.axes[0, 0].get_ylabel() and "95% confidence" in legend(plot)
+    assert FAULT in plot.axes[0, 0].get_ylabel() and "95% noise band" in legend(plot)
     plot.figure.canvas.draw()
 
 

@@ -1,11 +1,9 @@
-"""Names, comments and constants as C source."""
+"""Names and comments as C source."""
 
 import json
 import re
 import textwrap
 from collections.abc import Iterable
-
-import numpy as np
 
 _KEYWORDS = """
     auto break case char const continue default do double else enum extern float for goto if inline int long
@@ -42,19 +40,3 @@ def comment(paragraphs: Iterable[str]) -> str:
     # A backslash at the end of a line would join the next to it.
     lines = [re.sub(r"\\$", r"\\.", f" * {line}".rstrip()) for line in lines]
     return "\n".join(["/*", *lines, " */"])
-
-
-def constant(name: str, values: np.ndarray) -> str:
-    """Return the definition of a vector or a matrix, with every digit of its entries."""
-    if not np.isfinite(values).all():
-        raise ValueError("the filter's matrices hold NaN or infinite entries; design it again")
-
-    def entries(row: np.ndarray, indent: str) -> str:
-        text = ", ".join(map(repr, row.astype(float).tolist()))
-        return textwrap.fill(text, 100, subsequent_indent=indent, break_on_hyphens=False)
-
-    rows = (
-        [entries(values, "    ")] if values.ndim == 1 else [f"{{{entries(row, '     ')}}}" for row in values]
-    )
-    shape = "".join(f"[{size}]" for size in values.shape)
-    return f"static const double {name}{shape} = {{\n    " + ",\n    ".join(rows) + "\n};"

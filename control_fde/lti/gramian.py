@@ -20,17 +20,25 @@ def real_gramian_factor(system: System) -> Array:
     return compressed(np.hstack([factor.real, factor.imag]))
 
 
-def balanced_realization(system: System) -> System:
-    """Return a stable system in the states that are as easy to reach as to see, the most important first."""
-    if not system.nstates:
-        return system
-    system = system.balanced()
+def balancing_maps(system: System) -> tuple[Array, Array]:
+    """Return the maps into and back from the states of a stable system that are as easy to reach as to see."""
+    units = system.balancing()
+    system = system.rescaled(units)
     reach, see = real_gramian_factor(system), real_gramian_factor(system.transposed())
     left, values, right = np.linalg.svd(see.T @ reach)
-    kept = values > _NEGLIGIBLE * values[0]
+    kept = values > _NEGLIGIBLE * values.max(initial=0)
     into = (left[:, kept] / np.sqrt(values[kept])).T @ see.T
     back = reach @ right[kept].T / np.sqrt(values[kept])
     # Rounding leaves the two short of being inverses, most of all in the weakest states.
-    into = np.linalg.solve(into @ back, into)
+    return np.linalg.solve(into @ back, into) / units, units[:, None] * back
+
+
+def projected(system: System, into: Array, back: Array) -> System:
+    """Return the system in the states `into` times its own, where `back` is a right inverse of `into`."""
     A = into @ system.shifted @ back + system.time.offset * np.eye(len(into))
     return System(A, into @ system.B, system.C @ back, system.D, system.time)
+
+
+def balanced_realization(system: System) -> System:
+    """Return a stable system in the states of `balancing_maps`, the most important first."""
+    return projected(system, *balancing_maps(system))

@@ -1,32 +1,30 @@
 """The monitor of a bank, which raises alarms and names the faults."""
 
-import textwrap
+import warnings
+from dataclasses import replace
+from itertools import compress
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..arguments import flag
-from ..export.bank import bank_header
 from .bank_guarantees import BankGuarantees
 from .bank_response import BankResponse
+from .bank_threshold import Level, member_thresholds
+from .calibration import ShortRecordError
 from .explanation import Explainer
 from .monitor import Monitor
+from .record import read_record
 from .rule import read_probability
-from .runner import require_discrete
+from .runner import Runner, require_discrete
+from .stream import StreamMonitor
+
+# Noise alone lifts a statistic to this many times its root mean square every few windows.
+_WITHIN_NOISE = 2
 
 
-def _thresholds(threshold: Any, members: int) -> list[Any]:
-    if isinstance(threshold, str) or not np.iterable(threshold):
-        return [threshold] * members
-    thresholds = list(threshold)
-    if len(thresholds) != members:
-        raise ValueError(
-            f"threshold has {len(thresholds)} values; give one, or one for each of {members} members"
-        )
-    return thresholds
-
-
-class BankMonitor(BankGuarantees):
+class BankMonitor(BankGuarantees, StreamMonitor):
     """Alarms from a bank of detectors, and the faults that explain them.
 
     Each member has a `Monitor` of its own, with an equal share of the false-alarm rate. A member's *level* is
@@ -44,13 +42,15 @@ class BankMonitor(BankGuarantees):
     false_alarm_rate : float, optional
         The largest probability that any member alarms at any one sample without a fault.
     threshold : float or sequence of float, optional
-        Thresholds of your own for the members, one for all or one each. They carry no guarantee.
+        Thresholds of your own, which carry no guarantee. Plain numbers are the members' mean norms, one for all
+        or one each. One that is made from another monitor's, such as ``monitor.threshold + 0.5``, is a level of
+        that monitor's statistic, and scales each of its members' thresholds.
     trust_silence : bool, optional
         Name the fault whose signature matches the alarms exactly, even if another could cause them too. This
         matters only where all the members that see one fault also see another, and a weak fault may then be
         given the wrong name.
     **keywords
-        The other keywords of `Monitor`, such as `window`, `bound`, `start` and `calibration`.
+        The other keywords of `Monitor`, such as `window`, `bound`, `start`, `max_gap` and `calibration`.
 
     Attributes
     ----------
@@ -58,8 +58,6 @@ class BankMonitor(BankGuarantees):
         The bank.
     monitors : tuple of Monitor
         The members' monitors, for their thresholds and guarantees. Feed samples only to the bank's.
-    threshold : float
-        Always 1.
 
     Examples
     --------
@@ -70,8 +68,6 @@ class BankMonitor(BankGuarantees):
     ('fault_b',)
     """
 
-    threshold = 1.0
-
     def __init__(
         self,
         bank: Any,
@@ -81,8 +77,12 @@ class BankMonitor(BankGuarantees):
         trust_silence: bool = False,
         **keywords: Any,
     ) -> None:
-        if not hasattr(bank, "signatures"):
-            raise TypeError(f"bank must be a FaultIsolationFilter, not a {type(bank).__name__}")
+        from ..filters.isolation import FaultIsolationFilter
+
+        if not isinstance(bank, FaultIsolationFilter):
+            raise TypeError(
+                f"bank must be a FaultIsolationFilter, not a {type(bank).__name__}; a detector has its own monitor()"
+            )
         require_discrete(bank, "a monitor")
         self.bank, self._signatures = bank, bank.signatures
         self._explain = Explainer(bank.signatures, bank.model.faults, flag(trust_silence, "trust_silence"))
@@ -90,17 +90,24 @@ class BankMonitor(BankGuarantees):
             read_probability(false_alarm_rate, "false_alarm_rate"),
             threshold is not None,
         )
-        # The members share the noise, so their alarms are dependent. The union bound holds all the same.
-        keywords["false_alarm_rate"] = self._rate / len(bank.filters)
-        members = list(zip(bank.filters, _thresholds(threshold, len(bank.filters)), strict=True))
-        try:
-            self.monitors = tuple(Monitor(member, threshold=own, **keywords) for member, own in members)
-        except ValueError as error:
-            if "false_alarm_rate=" not in str(error):
-                raise
-            raise ValueError(
-                f"{error} (these rates are for one member, and the bank's is {len(members)} times that)"
-            ) from None
+        if keywords.get("calibration") is not None:
+            reader = Runner(bank, keywords.get("start", "rest"), keywords.get("operating_point"))
+            keywords["calibration"] = read_record(keywords["calibration"], reader)
+        self.monitors = _member_monitors(bank.filters, self._rate, threshold, keywords)
+        one_norm = isinstance(threshold, Real) and not isinstance(threshold, Level)
+        if one_norm and bank.model.noise and threshold < _WITHIN_NOISE * self.monitors[0]._rule.noise.rms:
+            warnings.warn(
+                f"threshold={threshold:g} is taken as each member's mean norm, which noise alone often exceeds; for a "
+                f"level of the bank's statistic, pass threshold={threshold:g} * monitor.threshold",
+                UserWarning,
+                stacklevel=3,
+            )
+        self._runner = self.monitors[0]._runner
+
+    @property
+    def threshold(self) -> float:
+        """The level above which the alarm is on, which is 1. Add to it or scale it for the `threshold` keyword."""
+        return Level(1.0, tuple(monitor.threshold for monitor in self.monitors))
 
     @property
     def window(self) -> int:
@@ -155,7 +162,7 @@ class BankMonitor(BankGuarantees):
         for monitor in self.monitors:
             monitor.reset()
 
-    def run(self, y: Any, u: Any = None) -> BankResponse:
+    def run(self, y: Any, u: Any = None, *, resume: bool = True) -> BankResponse:
         """Monitor a log. One that is refused leaves the monitor as it was.
 
         Parameters
@@ -164,6 +171,9 @@ class BankMonitor(BankGuarantees):
             The plant's outputs, as (signals, samples) or by label. With labels it may hold the controls too.
         u : array_like or mapping, optional
             The plant's controls.
+        resume : bool, optional
+            Go on from where the last call ended, with a warning if the time stamps show that this log does not
+            follow it. With False, start afresh.
 
         Returns
         -------
@@ -177,14 +187,17 @@ class BankMonitor(BankGuarantees):
         >>> monitor.run([np.zeros(50), np.ones(50)]).diagnosis
         ('clog',)
         """
-        parts = [monitor.run(y, u) for monitor in self.monitors]
+        log = self._runner.read(y, u, flag(resume, "resume"))
+        if not resume:
+            self.reset()
+        parts = [monitor._run(log) for monitor in self.monitors]
         levels = np.array([part.statistic / part.threshold for part in parts])
         statistic = levels.max(axis=0)
         own: dict[str, Any] = {
             "residual": np.vstack([part.residual for part in parts]),
             "statistic": statistic,
-            "alarm": statistic > self.threshold,
-            "threshold": self.threshold,
+            "alarm": statistic > 1,
+            "threshold": 1.0,
             "warmup": max(part.warmup for part in parts),
             "labels": tuple(self.bank.output_labels),
         }
@@ -212,12 +225,12 @@ class BankMonitor(BankGuarantees):
         >>> any(monitor.step([1.0, 0.0]) for _ in range(20)), monitor.diagnosis
         (True, ('leak',))
         """
-        alarm = False
+        alarm, (y, u) = False, self._runner.read_sample(y, u)
         for monitor in self.monitors:
             alarm |= monitor.step(y, u)
         return alarm
 
-    def to_c(self, name: str) -> str:
+    def to_c(self, name: str, precision: str = "double") -> str:
         """Return the monitor as a C99 header, which starts as this one does after `reset`.
 
         Parameters
@@ -225,6 +238,8 @@ class BankMonitor(BankGuarantees):
         name : str
             A C identifier. As for `Monitor.to_c`, ``<name>_step`` writes the statistic and returns the alarm.
             It also sets the arrays ``levels`` and ``suspects`` in ``<name>_state``.
+        precision : {"double", "float"}, optional
+            The C type of the signals and the arithmetic. The header states the signals' range for "float".
 
         Returns
         -------
@@ -238,14 +253,78 @@ class BankMonitor(BankGuarantees):
         >>> "int suspects[2];" in monitor.to_c("pipe")
         True
         """
-        return bank_header(self.monitors, self._explain, self.guarantee, name)
+        from ..export.bank import bank_header
+
+        members = [(monitor._runner, monitor._rule) for monitor in self.monitors]
+        return bank_header(members, self.bank.model, self._explain, self.guarantee, name, precision)
 
     def __repr__(self) -> str:
         return f"<BankMonitor: {len(self.monitors)} members, window {self.window}>"
 
-    def __str__(self) -> str:
+    def _rule_in_words(self) -> str:
         thresholds = ", ".join(f"{monitor.threshold:.4g}" for monitor in self.monitors)
-        rule = (
+        return (
             f"Alarm when a member's mean norm over {self.window} samples exceeds its threshold: {thresholds}."
         )
-        return f"{textwrap.fill(rule, 88)}\n{textwrap.fill(self.guarantee, 88)}"
+
+    def _rows(self) -> list[tuple[str, object]]:
+        members = zip(self.bank.output_labels, self.monitors, self._signatures, strict=True)
+        rows: list[tuple[str, object]] = [
+            (
+                label,
+                f"threshold {monitor.threshold:.4g}; sees {', '.join(compress(self._explain.faults, row))}",
+            )
+            for label, monitor, row in members
+        ]
+        now = self._explain(self.levels > 1).text or "no fault"
+        return [
+            *rows,
+            ("Window", f"{self.window} samples"),
+            ("Warm-up", f"{self.warmup} samples"),
+            ("Diagnosis now", now),
+        ]
+
+    @property
+    def _more_outputs(self) -> list[str]:  # type: ignore[override]
+        # Under the fault's own label, interconnect would feed the output to the plant as that fault.
+        return [f"suspect_{fault}" for fault in self._explain.faults]
+
+    def _outputs(self, y: np.ndarray, u: np.ndarray) -> list[float]:
+        alarm, levels = self.step(y, u), self.levels
+        return [levels.max(), alarm, *self._explain(levels > 1).suspects]
+
+    def _packed(self) -> np.ndarray:
+        return np.concatenate([monitor._packed() for monitor in self.monitors])
+
+    def _unpack(self, state: np.ndarray) -> None:
+        for monitor in self.monitors:
+            size = len(monitor._packed())
+            monitor._unpack(state[:size])
+            state = state[size:]
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name != "_runner"}
+        return state | {"_explain": self._explain.trust_silence}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if isinstance(state["_explain"], bool):  # the first release stored the object itself
+            self._explain = Explainer(self._signatures, self.bank.model.faults, state["_explain"])
+        self._runner = self.monitors[0]._runner
+
+
+def _member_monitors(
+    members: Any, rate: float, threshold: Any, keywords: dict[str, Any]
+) -> tuple[Monitor, ...]:
+    """Return the members' monitors. Advice on a record that is too short serves them all."""
+    monitors, refusals = [], []
+    for member, own in zip(members, member_thresholds(threshold, len(members)), strict=True):
+        try:
+            # The members share the noise, so their alarms are dependent. The union bound holds all the same.
+            monitors.append(Monitor(member, false_alarm_rate=rate / len(members), threshold=own, **keywords))
+        except ShortRecordError as refusal:
+            refusals.append(refusal)
+    if refusals:
+        longest = max(refusals, key=lambda refusal: refusal.needed)
+        raise replace(longest, supported=max(refusal.supported for refusal in refusals), members=len(members))
+    return tuple(monitors)

@@ -1,6 +1,5 @@
 """Which faults a bank's monitor is sure to detect and to name, from the guarantees of its members."""
 
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -124,9 +123,5 @@ class BankGuarantees:
         """
         size, rates = positive(size, "size"), np.zeros(self._signatures.shape)
         for i, fault in np.argwhere(self._signatures).tolist():
-            member = self.bank.filters[i]
-            alone = SimpleNamespace(
-                model=member.model, bands=member.bands, fault_response=member.fault_response[:, fault]
-            )
-            rates[i, fault] = detection_rate(alone, self.monitors[i]._rule, size)
+            rates[i, fault] = detection_rate(self.bank.filters[i], self.monitors[i]._rule, size, fault)
         return float(rates.max(axis=0).min())

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arguments import number
 from ..errors import DesignWarning
+from ..logs.reader import LARGEST_SAMPLE
 from ..lti.arrays import real_columns
 from ..lti.bands import describe, inside, spread
 from ..lti.norms import hinf_norm
@@ -78,12 +79,12 @@ class Disturbances:
         for label, channel in self._channels():
             omega, level = self._grid(label, channel), SETTLED * noise_rms / (2 * len(self.sizes))
             # A sinusoid that starts at sample 0 finds the state short of its steady phasor.
-            total += decay_envelope(channel.A, weight @ channel.C, _phasors(channel, omega), level)
-            if runner.steady is not None:
+            total += decay_envelope(channel.A, weight @ channel.C, channel.state_response(omega), level)
+            if runner.start.steady is not None:
                 # One that was there before is mistaken for a constant.
                 y = system_of(model).columns(columns_of(model, (label,)))(omega) * self.sizes[label]
                 finite = np.isfinite(y).all(axis=(1, 2))
-                errors = _phasors(System.of(self.filt), omega[finite]) - runner.steady
+                errors = runner.system.state_response(omega[finite]) - runner.start.steady
                 starts = errors[:, :, : len(model.outputs)] @ y[finite]
                 total += decay_envelope(runner.A, weight @ runner.C, starts, level)
         return total * _GRID_MARGIN
@@ -108,11 +109,6 @@ class Disturbances:
         return np.union1d(spread(self.bands[label], 33), resonances[inside(resonances, self.bands[label])])
 
 
-def _phasors(system: System, omega: np.ndarray) -> np.ndarray:
-    """Return the frequency response of the state."""
-    return System(system.A, system.B, np.eye(system.nstates), 0 * system.B, system.time)(omega)
-
-
 def _read_sizes(size: Any, labels: list[str]) -> dict[str, float]:
     if size is None:
         return {}
@@ -127,4 +123,8 @@ def _read_sizes(size: Any, labels: list[str]) -> dict[str, float]:
     sizes = {label: number(given[label], "disturbance_size") for label in labels}
     if min(sizes.values()) < 0:
         raise ValueError(f"disturbance_size must not be negative, but is {size!r}")
+    if max(sizes.values()) >= LARGEST_SAMPLE:
+        raise ValueError(
+            f"disturbance_size must be below {LARGEST_SAMPLE:g}, as every sample is, but is {size!r}"
+        )
     return sizes

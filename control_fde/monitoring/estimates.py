@@ -1,7 +1,7 @@
 """Running an estimator over a log."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import control as ct
@@ -9,14 +9,15 @@ import numpy as np
 from scipy import special
 
 from ..arguments import number
+from ..display import html_table, text_table
 from ..logs.reader import read_signals
 from ..logs.results import data_frame
 from ..plotting.estimates import plot_estimates
 from .disturbances import Disturbances
+from .gaps import interpolated, missing_rows
 from .noise import Noise
 from .rule import read_probability
 from .runner import Runner, require_discrete
-from .startup import first_sample_noise
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,14 +34,20 @@ class EstimateResponse:
     estimate : ndarray
         The estimates, as (faults, samples).
     lower, upper : ndarray
-        The confidence band. It is NaN if the model declares no noise, or if the size
-        of an attenuated disturbance was not given.
+        The band. It covers the noise, and with a `fault_size` the estimator's own error too. It is NaN if the model
+        declares no noise, or if the size of an attenuated disturbance was not given.
     confidence : float
         The probability that the band holds at any one sample.
     labels : tuple of str
         The labels of the faults.
     time_unit : str
         "s", or "samples" where neither the filter nor the log has a period.
+    index : pandas.Index or None
+        The log's own index at the estimated rows, which `to_pandas` keeps.
+    filled : int
+        How many samples lacked a value that was filled in, absent rows included. The band does not cover them.
+    fault_size : float
+        The size of the faults whose estimation error the band allows for.
 
     Examples
     --------
@@ -57,9 +64,12 @@ class EstimateResponse:
     confidence: float
     labels: tuple[str, ...]
     time_unit: str
+    index: Any = field(default=None, kw_only=True)
+    filled: int = field(default=0, kw_only=True)
+    fault_size: float = field(default=0.0, kw_only=True)
 
     def to_pandas(self) -> Any:
-        """Return the response as a data frame, with one row for each sample.
+        """Return the response as a data frame, with the log's own rows and index.
 
         Returns
         -------
@@ -78,10 +88,10 @@ class EstimateResponse:
             for i, label in enumerate(self.labels)
             for part in ("estimate", "lower", "upper")
         }
-        return data_frame({"time": self.time} | columns)
+        return data_frame({"time": self.time} | columns, self.index)
 
     def plot(self, ax: Any = None, *, fault: Any = None) -> ct.ControlPlot:
-        """Plot each estimate with its confidence band.
+        """Plot each estimate with its band.
 
         Parameters
         ----------
@@ -109,7 +119,36 @@ class EstimateResponse:
                 raise ValueError(
                     f"fault has {fault.shape[1]} samples, but must cover the {samples} estimated"
                 )
-        return plot_estimates(self, fault, f"{100 * self.confidence:.10g}% confidence", ax)
+        return plot_estimates(self, fault, self._band_label, ax)
+
+    @property
+    def _band_label(self) -> str:
+        # Without the estimator's own error, the band need not hold the fault at all.
+        return f"{100 * self.confidence:.10g}% {'confidence' if self.fault_size else 'noise band'}"
+
+    def _table(self) -> tuple[list[str], list[list[str]], list[str]]:
+        """Return the header, the rows and the notes."""
+        header = ["Fault", "Last", self._band_label, "Mean", "Lowest", "Highest"]
+        rows = []
+        for label, values, upper in zip(self.labels, self.estimate, self.upper, strict=True):
+            known = values[~np.isinf(upper)]  # an infinite band marks a start that is still being learnt
+            if len(known):
+                band = "-" if np.isnan(upper[-1]) else f"± {upper[-1] - values[-1]:.2g}"
+                figures = [f"{figure:.4g}" for figure in (known.mean(), known.min(), known.max())]
+                rows.append([label, f"{values[-1]:.4g}", band, *figures])
+        return (
+            header,
+            rows,
+            [f"{len(self.time)} samples" + (f", {self.filled} filled in" if self.filled else "")],
+        )
+
+    def __str__(self) -> str:
+        header, rows, notes = self._table()
+        return text_table([header, *rows], notes)
+
+    def _repr_html_(self) -> str:
+        header, rows, notes = self._table()
+        return html_table("EstimateResponse", rows, notes, header)
 
     def __repr__(self) -> str:
         return f"<EstimateResponse: {len(self.time)} samples of {', '.join(map(repr, self.labels))}>"
@@ -133,26 +172,37 @@ def run_estimator(
     if number(fault_size, "fault_size") < 0:
         raise ValueError(f"fault_size must not be negative, but is {fault_size}")
     disturbances = Disturbances(estimator, disturbance_size)
-    runner = Runner(estimator, start, operating_point)
+    runner = Runner(estimator, start, operating_point, max_gap)
     log = runner.read(y, u)
 
     delay = int(estimator.delay)
-    time = runner.time(log)[: max(len(log) - delay, 0)]
-    estimate = runner.run(log)[:, delay:]
-
+    estimate = runner.run(interpolated(log, runner.labels) if max_gap else log)[:, delay:]
     widths = np.full(estimate.shape, np.nan)
     if estimator.model.noise and not disturbances.unknown:
-        noise, deviations = Noise.of(estimator.noise_response), special.ndtri((1 + confidence) / 2)
+        noise, deviations = (
+            Noise.of(estimator.noise_response),
+            -special.ndtri((1 - confidence) / 2),
+        )
         error = fault_size * estimator.performance.estimation_error
         for width, row in zip(widths, np.eye(estimator.noutputs)[:, None], strict=True):
-            own = noise.weighted(row)
-            width[:] = deviations * own.rms + disturbances.allowance(row, own.rms) + error
-            transient = first_sample_noise(runner, own) * deviations + disturbances.start(
-                runner, row, own.rms
-            )
+            rms = noise.weighted(row).rms
+            width[:] = deviations * rms + disturbances.allowance(row, rms) + error
+            transient = runner.start.transient(row, noise) * deviations + disturbances.start(runner, row, rms)
             early = width[: transient.samples]
             early += transient(delay + np.arange(len(early)))
-    lower, upper = estimate - widths, estimate + widths
+    if log.present is not None:
+        rows = log.present[log.present < estimate.shape[1]]
+        estimate, widths = estimate[:, rows], widths[:, rows]
+    runner.reset()
     return EstimateResponse(
-        time, estimate, lower, upper, confidence, estimator.model.faults, runner.time_unit(log)
+        time=runner.time(log)[: estimate.shape[1]],
+        estimate=estimate,
+        lower=estimate - widths,
+        upper=estimate + widths,
+        confidence=confidence,
+        labels=estimator.model.faults,
+        time_unit=runner.time_unit(log),
+        index=None if log.index is None else log.index[: estimate.shape[1]],
+        filled=int(missing_rows(log).sum()) if max_gap else 0,
+        fault_size=float(fault_size),
     )

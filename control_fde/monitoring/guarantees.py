@@ -16,11 +16,12 @@ from scipy import fft, ndimage, special
 from ..lti.arrays import nonzero
 from ..lti.bands import spread
 from ..lti.norms import hminus_index
+from ..lti.simulation import Simulation
 from ..lti.system import System
 from ..model.fault_model import columns_of, system_of
 from .noise import Noise
 from .rule import AlarmRule
-from .runner import Runner, simulate
+from .runner import Runner
 from .startup import SETTLED, decay_envelope
 from .window import SlidingMean
 
@@ -30,13 +31,17 @@ _PHASES = 90  # in half a period
 def detection_probability(detector: Any, runner: Runner, rule: AlarmRule, fault: np.ndarray) -> np.ndarray:
     """Bound the probability of an alarm at each sample of a (faults, samples) signal."""
     _require_sizes(detector, rule)
-    residual = simulate(detector.fault_response, fault)
-    if runner.steady is not None and fault.size:
+    residual = Simulation(*ct.ssdata(detector.fault_response))(fault.T)[0].T
+    if runner.start.steady is not None and fault.size:
         # A steady start takes what the fault adds to the first sample for a constant.
         model = detector.model
         first = system_of(model).D[:, columns_of(model, model.faults)] @ fault[:, 0]
-        state = runner.steady[:, : len(first)] @ first
-        residual += simulate(detector, np.zeros((detector.ninputs, fault.shape[1])), state)
+        state = runner.start.steady[:, : len(first)] @ first
+        residual += _free_response(runner, state, fault.shape[1])
+    if fault.shape[1] > (learning := runner.start.learning) > 0:
+        # So does a start that is learnt, with what the fault adds to its samples.
+        error = runner.start.state_error(residual[:, :learning].T, 0)
+        residual[:, learning:] -= _free_response(runner, error, fault.shape[1] - learning)
     warmup = rule.warmup(np.arange(fault.shape[1]))
     held = np.isinf(warmup)
     residual = np.where(held, 0, rule.weight @ residual)
@@ -52,6 +57,12 @@ def detection_probability(detector: Any, runner: Runner, rule: AlarmRule, fault:
         return special.ndtr(margin / np.maximum(np.sqrt(variance), 1e-15 * rule.threshold))
     ratio = (np.maximum(margin, 0) / np.maximum(np.sqrt(variance), 1e-15 * rule.threshold)) ** 2
     return ratio / (1 + ratio) if rule.bound == "chebyshev" else -np.expm1(-ratio / 2)
+
+
+def _free_response(runner: Runner, state: np.ndarray, samples: int) -> np.ndarray:
+    return Simulation(runner.A, runner.B, runner.C, runner.D)(np.zeros((samples, len(runner.labels))), state)[
+        0
+    ].T
 
 
 def detectable_amplitudes(
@@ -81,10 +92,10 @@ def detectable_amplitudes(
     return amplitudes
 
 
-def detection_rate(detector: Any, rule: AlarmRule, size: float) -> float:
+def detection_rate(detector: Any, rule: AlarmRule, size: float, faults: int | slice = slice(None)) -> float:
     """Return the bound of Dong et al., which assumes that the least gain holds at every sample."""
     _require_sizes(detector, rule)
-    outputs, gain = rule.noise.outputs, hminus_index(_weighted(detector, rule), detector.bands)[0]
+    outputs, gain = rule.noise.outputs, hminus_index(_weighted(detector, rule)[:, faults], detector.bands)[0]
     margin = max(size * gain / math.sqrt(outputs) - rule.threshold - rule.allowance, 0) / rule.noise.rms
     return max(0.0, 1 - 2 * rule.window * outputs * math.exp(-margin * margin / 2))
 

@@ -1,18 +1,19 @@
 """The monitor, which turns a detector's residual into alarms."""
 
-import textwrap
 from collections.abc import Mapping
 from math import hypot
 from typing import Any
 
 import numpy as np
 
-from ..arguments import choice, count, flag, number, positive
-from ..logs.reader import read_signals
-from . import guarantees
+from ..arguments import choice, count, flag, positive
+from ..logs.log import Log
+from .gaps import missing_rows
+from .monitor_guarantees import MonitorGuarantees
 from .response import MonitorResponse
-from .rule import make_rule, mean_norms, read_probability
+from .rule import AlarmRule, make_rule, mean_norms, read_probability
 from .runner import Runner, require_discrete
+from .stream import StreamMonitor
 from .thresholds import BOUNDS
 from .window import SlidingMean
 
@@ -20,7 +21,7 @@ from .window import SlidingMean
 _LONGEST_WINDOW = 100_000
 
 
-class Monitor:
+class Monitor(MonitorGuarantees, StreamMonitor):
     """Alarms from a detector's residual, at a known rate of false alarms.
 
     The statistic is the mean of the residual's norm over the last `window` samples, in which samples before
@@ -43,20 +44,24 @@ class Monitor:
     start : {"rest", "steady"}, optional
         With "steady", the log may start at any steady state of the model: the filter starts where the
         first sample would hold it, and the monitor is less sensitive while that sample's noise dies out.
+        With a model from `identify` it may start anywhere, and the first few samples raise no alarm.
     operating_point : tuple, mapping or OperatingPoint, optional
         The levels ``(y, u)`` about which the model is linear, for signals in absolute units.
-        They are subtracted from every sample.
+        They are subtracted from every sample. By default, the model's.
     holdoff : int, optional
         The samples at the start in which no alarm is raised, for a log that starts while the plant moves.
     disturbance_size : float or dict, optional
         For a detector with `disturbance_bands`: the largest sum of the amplitudes of the sinusoids that
         make up a disturbance, one for all or by label. The threshold rises by what they can add.
         Without it, the size is taken to be 1, with a warning.
-    calibration : tuple, mapping, DataFrame or TimeResponseData, optional
-        A fault-free record, as ``(y, u)`` or with labels. The whitening and the threshold then come from
-        it and not from the model's noise.
+    calibration : log or list of logs, optional
+        A fault-free record, as ``(y, u)`` or with labels, or a list of separate runs. It may have gaps. The
+        whitening and the threshold then come from it and not from the model's noise.
     threshold : float, optional
         A threshold of your own, which carries no guarantee.
+    max_gap : int, optional
+        Up to this many missing samples of a signal in a row, NaN or absent rows, are filled in and counted in
+        the response. The guarantee does not cover them.
 
     Attributes
     ----------
@@ -89,17 +94,25 @@ class Monitor:
         disturbance_size: float | Mapping[str, float] | None = None,
         calibration: Any = None,
         threshold: float | None = None,
+        max_gap: int = 0,
     ) -> None:
-        if not hasattr(detector, "noise_response"):
-            raise TypeError(f"detector must be a FaultDetectionFilter, not a {type(detector).__name__}")
+        from ..filters.detection import FaultDetectionFilter
+        from ..filters.isolation import FaultIsolationFilter
+
+        # A bank is also one detector with a residual for each member.
+        if not isinstance(detector, FaultDetectionFilter | FaultIsolationFilter):
+            raise TypeError(
+                f"detector must be a FaultDetectionFilter, not a {type(detector).__name__}; design one for the "
+                "model, and call its monitor()"
+            )
         require_discrete(detector, "a monitor")
         if count(window, "window", 1) > _LONGEST_WINDOW:
             raise ValueError(f"window must be at most {_LONGEST_WINDOW}, not {window}; sample more slowly")
         self.detector = detector
-        self._runner = Runner(detector, start, operating_point)
-        self._rule = make_rule(
+        runner = Runner(detector, start, operating_point, max_gap)
+        rule = make_rule(
             detector,
-            self._runner,
+            runner,
             rate=read_probability(false_alarm_rate, "false_alarm_rate"),
             window=int(window),
             bound=choice(bound, "bound", list(BOUNDS)),
@@ -109,8 +122,11 @@ class Monitor:
             calibration=calibration,
             threshold=None if threshold is None else positive(threshold, "threshold"),
         )
-        self._warmup = self._rule.warmup.samples
-        self._runner.weigh(self._rule.weight)
+        self._begin(runner, rule)
+
+    def _begin(self, runner: Runner, rule: AlarmRule) -> None:
+        self._runner, self._rule, self._warmup = runner, rule, rule.warmup.samples
+        runner.weigh(rule.weight)
         self.reset()
 
     @property
@@ -148,7 +164,7 @@ class Monitor:
         self._mean = SlidingMean(self._rule.window)
         self.statistic = 0.0
 
-    def run(self, y: Any, u: Any = None) -> MonitorResponse:
+    def run(self, y: Any, u: Any = None, *, resume: bool = True) -> MonitorResponse:
         """Monitor a log. One that is refused leaves the monitor as it was.
 
         Parameters
@@ -158,6 +174,9 @@ class Monitor:
             too, and its time, if it has one, must step by the detector's period.
         u : array_like or mapping, optional
             The plant's controls.
+        resume : bool, optional
+            Go on from where the last call ended, with a warning if the time stamps show that this log does not
+            follow it. With False, start afresh.
 
         Returns
         -------
@@ -171,17 +190,30 @@ class Monitor:
         >>> monitor.run(healthy).alarm_intervals
         []
         """
+        log = self._runner.read(y, u, flag(resume, "resume"))
+        if not resume:
+            self.reset()
+        return self._run(log)
+
+    def _run(self, log: Log) -> MonitorResponse:
         runner, rule = self._runner, self._rule
-        log = runner.read(y, u)
         time, first = runner.time(log), runner.count
         residual = runner.run(log)
-        statistic = mean_norms(residual, rule.weight, self._mean, rule.warmup, first)
+        statistic = log.at_rows(mean_norms(residual, rule.weight, self._mean, rule.warmup, first))
         if len(log):
             self.statistic = float(statistic[-1])
-        labels, warmup = tuple(self.detector.output_labels), min(max(self._warmup - first, 0), len(log))
-        alarm = statistic > rule.threshold
+        warmup = min(max(self._warmup - first, 0), len(log))
         return MonitorResponse(
-            time, residual, statistic, alarm, rule.threshold, warmup, labels, runner.time_unit(log)
+            time=time,
+            residual=log.at_rows(residual),
+            statistic=statistic,
+            alarm=statistic > rule.threshold,
+            threshold=rule.threshold,
+            warmup=warmup if log.present is None else int(np.searchsorted(log.present, warmup)),
+            labels=tuple(self.detector.output_labels),
+            time_unit=runner.time_unit(log),
+            index=log.index,
+            filled=int(missing_rows(log).sum()) if runner.max_gap else 0,
         )
 
     def step(self, y: Any, u: Any = None) -> bool:
@@ -212,90 +244,7 @@ class Monitor:
         self.statistic = self._mean.push(norm)
         return self.statistic > rule.threshold
 
-    def detection_probability(self, fault: Any) -> np.ndarray:
-        """Return a lower bound on the probability that the alarm is on, at each sample of a fault signal.
-
-        The signal starts at the monitor's first sample. The bound holds for the noise that `bound` covers.
-
-        Parameters
-        ----------
-        fault : array_like or mapping
-            The faults, as (faults, samples) or by label.
-
-        Returns
-        -------
-        ndarray
-            One probability for each sample.
-
-        Examples
-        --------
-        >>> monitor = fde.FaultDetectionFilter(fde.examples.turbine(), (0, 2), poles=[0.8]).monitor()
-        >>> monitor.detection_probability(np.full(60, 0.05))[[0, -1]].round(3)
-        array([0., 1.])
-        """
-        signals = read_signals(fault, self.detector.model.faults, "fault", self.detector.dt)
-        return guarantees.detection_probability(self.detector, self._runner, self._rule, signals)
-
-    def detectable_amplitude(
-        self, probability: float = 0.95, frequency: float | None = None
-    ) -> dict[str, float]:
-        """Return the smallest amplitude of each fault, alone, that is sure of a probability of detection.
-
-        The fault is a sinusoid that has lasted until the filter settled. At this amplitude,
-        `detection_probability` reaches `probability` at the statistic's crest, which comes twice a period.
-
-        Parameters
-        ----------
-        probability : float, optional
-            The probability that the alarm is on.
-        frequency : float, optional
-            The fault's frequency in rad/s, where 0 is a constant fault. By default, the hardest in the bands.
-
-        Returns
-        -------
-        dict
-            The amplitude by fault label, in the fault's own units.
-
-        Examples
-        --------
-        >>> monitor = fde.FaultDetectionFilter(fde.examples.turbine(), (0, 2), poles=[0.8]).monitor()
-        >>> amplitude = monitor.detectable_amplitude(0.9, frequency=0)["fault_valve"]
-        >>> float(monitor.detection_probability(np.full(5000, amplitude))[-1].round(2))
-        0.9
-        """
-        nyquist = np.pi / float(self.detector.dt)
-        if frequency is not None and not 0 <= number(frequency, "frequency") <= nyquist * (1 + 1e-12):
-            raise ValueError(f"frequency must lie from 0 to Nyquist, {nyquist:.6g} rad/s, not at {frequency}")
-        probability = read_probability(probability, "probability")
-        return guarantees.detectable_amplitudes(self.detector, self._rule, probability, frequency)
-
-    def detection_rate(self, size: float) -> float:
-        """Return the bound of Dong, Pan, Pequito and Mohajerin Esfahani on the rate of detection.
-
-        It assumes sub-Gaussian noise, and that at every sample the fault's residual is at least `size` times
-        the least gain over the bands. That gain bounds energies, so the assumption holds for a constant
-        fault that has settled, but not for one that starts, or whose residual passes through zero.
-        `detection_probability` needs no such assumption, and is tighter.
-
-        Parameters
-        ----------
-        size : float
-            The least norm of the faults at any sample.
-
-        Returns
-        -------
-        float
-            A lower bound on the probability that the alarm is on.
-
-        Examples
-        --------
-        >>> monitor = fde.FaultDetectionFilter(fde.examples.turbine(), (0, 2), poles=[0.8]).monitor()
-        >>> monitor.detection_rate(1e-4), monitor.detection_rate(1)
-        (0.0, 1.0)
-        """
-        return guarantees.detection_rate(self.detector, self._rule, positive(size, "size"))
-
-    def to_c(self, name: str) -> str:
+    def to_c(self, name: str, precision: str = "double") -> str:
         """Return the monitor as a C99 header, which starts as this one does after `reset`.
 
         Parameters
@@ -303,6 +252,8 @@ class Monitor:
         name : str
             A C identifier. The header declares ``<name>_state``, ``<name>_init`` and ``<name>_step``, which
             writes the statistic and returns the alarm: 1 or 0, and -1 for a sample that it refuses.
+        precision : {"double", "float"}, optional
+            The C type of the signals and the arithmetic. The header states the signals' range for "float".
 
         Returns
         -------
@@ -317,11 +268,65 @@ class Monitor:
         """
         from ..export.header import monitor_header
 
-        return monitor_header(self._runner, self._rule, name)
+        return monitor_header(self._runner, self._rule, self.detector.model, name, precision)
 
     def __repr__(self) -> str:
         return f"<Monitor: threshold {self.threshold:.4g}, window {self.window}>"
 
-    def __str__(self) -> str:
-        rule = f"Alarm when the mean norm over {self.window} samples exceeds {self.threshold:.4g}."
-        return f"{rule}\n{textwrap.fill(self.guarantee, 88)}"
+    def _rule_in_words(self) -> str:
+        return f"Alarm when the mean norm over {self.window} samples exceeds {self.threshold:.4g}."
+
+    def _rows(self) -> list[tuple[str, object]]:
+        return [
+            ("Threshold", f"{self.threshold:.4g}"),
+            ("Window", f"{self.window} samples"),
+            ("Warm-up", f"{self.warmup} samples"),
+            ("Statistic now", f"{self.statistic:.4g}"),
+        ]
+
+    def _outputs(self, y: np.ndarray, u: np.ndarray) -> list[float]:
+        alarm = self.step(y, u)
+        return [self.statistic, alarm]
+
+    def _packed(self) -> np.ndarray:
+        return np.append(self._mean.packed(), self._runner.packed())
+
+    def _unpack(self, state: np.ndarray) -> None:
+        self._mean.unpack(state[: self.window + 2])
+        self._runner.unpack(state[self.window + 2 :])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Plain data, so that a stored monitor does not depend on private classes.
+        runner, state = self._runner, _public(vars(self))
+        start = runner.start.kind, runner.offset, runner.max_gap
+        return state | {
+            "_start": start,
+            "_rule": self._rule.plain(),
+            "_state": self._packed(),
+            "_end": runner.end,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = _from_first_release(state) if "_runner" in state else dict(state)
+        (start, offset, max_gap), detector = state.pop("_start"), state["detector"]
+        levels = None if offset is None else dict(zip(detector.input_labels, offset, strict=True))
+        self._begin(
+            Runner(detector, start, levels, max_gap), AlarmRule.restored(detector, state.pop("_rule"))
+        )
+        self._unpack(state.pop("_state"))
+        self._runner.end = state.pop("_end")
+        self.__dict__.update(state)
+
+
+def _from_first_release(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the plain data of a monitor that was stored with its parts."""
+    runner = vars(state["_runner"])
+    packed = np.concatenate(
+        [state["_mean"].packed(), [runner["count"]], runner["_vector"][: len(runner["A"])]]
+    )
+    parts = {"_start": (runner["start"], runner["offset"], 0), "_rule": state["_rule"].plain()}
+    return _public(state) | parts | {"_state": packed, "_end": None}
+
+
+def _public(state: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in state.items() if not name.startswith("_")}

@@ -6,7 +6,9 @@ import control as ct
 import numpy as np
 from scipy import linalg
 
+from ..lti.gramian import real_gramian_factor
 from ..lti.system import System
+from ..lti.timebase import Discrete
 
 # Below this share of the largest standard deviation, a direction holds only rounding errors.
 _RANK_TOLERANCE = 1e-10
@@ -29,7 +31,10 @@ class Noise:
     @classmethod
     def of(cls, system: ct.StateSpace | System) -> "Noise":
         """Return the statistics of a system's output."""
-        return cls(system.A, system.B, system.C, system.D, gramian_factor(system.A, system.B))
+        system = System(system.A, system.B, system.C, system.D, Discrete(True))
+        if system.decay <= 0:
+            raise ValueError("the filter is not stable, so its output never settles; design it again")
+        return cls(*system.matrices, real_gramian_factor(system))
 
     def weighted(self, weight: np.ndarray) -> "Noise":
         """Return the statistics of `weight` times the output."""
@@ -79,28 +84,3 @@ def whitening(factor: np.ndarray) -> np.ndarray:
     directions, deviations, _ = np.linalg.svd(factor, full_matrices=False)
     kept = deviations > _RANK_TOLERANCE * deviations[0]
     return directions[:, kept].T / deviations[kept, None]
-
-
-def compressed(factor: np.ndarray) -> np.ndarray:
-    """Return a factor of the same covariance, with no more columns than rows."""
-    return np.asarray(np.linalg.qr(factor.T, mode="r")).T
-
-
-def gramian_factor(A: np.ndarray, B: np.ndarray) -> np.ndarray:
-    """Return Z for which P = Z Zᵀ solves P = A P Aᵀ + B Bᵀ, by doubling the terms of its series."""
-    Z = B
-    for power in squares(A):
-        Z = compressed(np.hstack([Z, power @ Z]))
-    return Z
-
-
-def squares(A: np.ndarray) -> list[np.ndarray]:
-    """Return A, A², A⁴ and so on, for as long as they matter."""
-    powers: list[np.ndarray] = []
-    while (size := np.abs(A).max(initial=0)) > 1e-30:
-        if len(powers) == 60 or not size < 1e100:
-            raise ValueError("the filter is not stable, so its output never settles; design it again")
-        powers.append(A)
-        A = A @ A
-        A[np.abs(A) < 1e-100] = 0  # subnormal numbers are slow
-    return powers

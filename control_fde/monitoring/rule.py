@@ -6,20 +6,30 @@ from typing import Any
 import numpy as np
 
 from ..arguments import number
-from ..logs.reader import split_record
-from .calibration import CONFIDENCE, calibrated_threshold, require_length
+from ..logs.reader import LARGEST_SAMPLE
+from .calibration import CONFIDENCE, calibrate
 from .disturbances import Disturbances
-from .noise import Noise, compressed, whitening
+from .noise import Noise, whitening
+from .record import read_record
 from .runner import Runner
-from .startup import Envelope, first_sample_noise
+from .startup import Envelope
 from .thresholds import BOUNDS, noise_threshold, subgaussian_quantile
 from .window import SlidingMean
+
+# The rate is shared out over samples and members, and the shares must not underflow.
+_LEAST_PROBABILITY = 1e-280
+
+_PLAIN_FIELDS = "weight", "window", "threshold", "bound", "allowance", "guarantee"
 
 
 def read_probability(value: Any, name: str) -> float:
     """Return an argument that lies strictly between 0 and 1."""
     if not 0 < number(value, name) < 1:
         raise ValueError(f"{name} must be a probability in (0, 1), not {value}")
+    if value < _LEAST_PROBABILITY:
+        raise ValueError(
+            f"{name} must be at least {_LEAST_PROBABILITY:g}, not {value}; 1e-15 is as good as never"
+        )
     return float(value)
 
 
@@ -40,6 +50,21 @@ class AlarmRule:
     disturbances: Disturbances
     allowance: float
     guarantee: str
+
+    def plain(self) -> dict[str, Any]:
+        """Return the rule as numbers and text, to be stored."""
+        own = {name: getattr(self, name) for name in _PLAIN_FIELDS}
+        return own | {"warmup": (self.warmup.ends, self.warmup.levels), "sizes": self.disturbances.sizes}
+
+    @classmethod
+    def restored(cls, detector: Any, stored: dict[str, Any]) -> "AlarmRule":
+        """Return the rule that `plain` gave."""
+        return cls(
+            warmup=Envelope(*stored["warmup"]),
+            noise=Noise.of(detector.noise_response).weighted(stored["weight"]),
+            disturbances=Disturbances(detector, stored["sizes"] or None),
+            **{name: stored[name] for name in _PLAIN_FIELDS},
+        )
 
 
 def make_rule(
@@ -76,19 +101,17 @@ def make_rule(
 
     def warmup(weight: np.ndarray, spread: float) -> Envelope:
         """Return what to take off the norm, if the noise reaches `spread` times its root mean square."""
-        weighted = noise.weighted(weight)
-        transients = first_sample_noise(runner, weighted) * spread + disturbances.start(
-            runner, weight, weighted.rms
-        )
-        return transients + Envelope.flat(holdoff, np.inf)
+        disturbed = disturbances.start(runner, weight, noise.weighted(weight).rms)
+        return runner.start.transient(weight, noise) * spread + disturbed + Envelope.flat(holdoff, np.inf)
 
     guarantee = "The threshold was given, so no false-alarm rate is guaranteed."
     if calibration is not None:
         rank, unsettled = len(weight) if normalize else None, warmup(weight, 1).samples
-        weight, threshold, samples = _calibrate(runner, calibration, rate, window, unsettled, rank)
+        record = read_record(calibration, runner)
+        weight, threshold = calibrate(runner, record, noise, rate, window, unsettled, rank)
         guarantee = (
             f"With about {CONFIDENCE:.0%} confidence, the alarm is on at a share of at most {rate:g} of the "
-            f"fault-free samples, while the plant behaves as in the {samples} samples of its calibration."
+            f"fault-free samples, while the plant behaves as in the {len(record)} samples of its calibration."
         )
     weighted = noise.weighted(weight)
     allowance = disturbances.allowance(weight, weighted.rms)
@@ -98,12 +121,19 @@ def make_rule(
         # The start's noise exceeds this within a window at a hundredth of the rate.
         spread = max(np.sqrt(subgaussian_quantile(np.ones(1), rate / 100 / window)), level / weighted.rms)
     else:
-        spread = 3 * threshold / weighted.rms  # the threshold is the only measure of the true noise
+        # The threshold is the only measure of the true noise.
+        spread = 3 * min(threshold, LARGEST_SAMPLE) / weighted.rms
     start = warmup(weight, spread)
+    holdoff = max(holdoff, runner.start.learning)
     if holdoff:
         guarantee += f" No alarm is raised in the first {holdoff} samples."
     if start.samples > holdoff:
         guarantee += f" The monitor reaches its full sensitivity after a warm-up of {start.samples} samples."
+    if runner.max_gap:
+        guarantee += (
+            f" Missing samples are filled in, up to {runner.max_gap} in a row, and the guarantee does not cover them "
+            "or the transient after them."
+        )
     return AlarmRule(weight, window, start, threshold, bound, weighted, disturbances, allowance, guarantee)
 
 
@@ -121,45 +151,10 @@ def mean_norms(
     return statistic
 
 
-def _calibrate(
-    runner: Runner, record: Any, rate: float, window: int, warmup: int, rank: int | None
-) -> tuple[np.ndarray, float, int]:
-    """Return the weight, the threshold and the record's length. With `rank`, whiten that many directions."""
-    try:
-        log = runner.read(*split_record(record))
-    except ValueError as error:
-        raise ValueError(f"in calibration, which takes a tuple (y, u) or a labelled log: {error}") from None
-    skipped = warmup + window - 1
-    if len(log) < skipped + window + 1 / rate:
-        require_length(len(log), skipped, rate, window)
-    residual = runner.run(log)
-    runner.reset()
-
-    settled = residual[:, warmup:]
-    factor = compressed(settled) / np.sqrt(settled.shape[1])
-    # The terms that cancel in the residual set the level of its rounding errors.
-    terms = np.abs(runner.C) @ np.abs(runner.B) + np.abs(runner.D)
-    peaks = [np.abs(row, dtype=float).max() for row in log.rows]
-    if np.linalg.norm(factor) <= 1e-13 * np.linalg.norm(terms @ peaks):
-        raise ValueError(
-            "the calibration record leaves no residual but rounding errors, so it says nothing about the "
-            "noise; use measured data, or a simulation with noise"
-        )
-    weight = whitening(factor) if rank else np.eye(len(residual))
-    if rank and len(weight) < rank:
-        raise ValueError(
-            "the calibration record leaves a direction of the residual without noise, and normalising would "
-            "drop it; use a record with noise on every sensor, or normalize=False"
-        )
-    statistic = mean_norms(residual, weight, SlidingMean(window), Envelope.flat(0), 0)
-    return weight, calibrated_threshold(statistic, skipped, rate, window), len(log)
-
-
 def _model_guarantee(rate: float, bound: str, runner: Runner, disturbances: Disturbances) -> str:
-    start = "at rest" if runner.start == "rest" else "in a steady state"
     text = (
         f"Without a fault, the alarm is on at any one sample with a probability of at most {rate:g}, if the "
-        f"plant follows its model and starts {start}, and its noise is white and {BOUNDS[bound]}."
+        f"plant follows its model and starts {runner.start.describe()}, and its noise is white and {BOUNDS[bound]}."
     )
     if disturbances.sizes:
         text += f" It also assumes that, from the first sample on, {disturbances.describe()}."

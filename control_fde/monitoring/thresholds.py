@@ -22,9 +22,9 @@ def noise_threshold(noise: Noise, rate: float, window: int, bound: str) -> float
     """Return a level that the mean norm over `window` samples exceeds with probability at most `rate`."""
     outputs = noise.outputs
     if bound == "union":
-        return noise.rms * math.sqrt(2 * outputs * math.log(2 * window * outputs / rate))
+        return noise.rms * math.sqrt(2 * outputs * (math.log(2 * window * outputs) - math.log(rate)))
     if bound == "chebyshev":
-        return noise.rms * math.sqrt(window * outputs / rate)
+        return noise.rms * math.sqrt(window * outputs) / math.sqrt(rate)
 
     # A window that is too long is covered by pieces, which share the rate.
     pieces = math.ceil(window / max(LARGEST_COVARIANCE // outputs, 1))

@@ -19,6 +19,16 @@ class SlidingMean:
         self._head = 0.0
         self._tails = [0.0] * length
 
+    def packed(self) -> np.ndarray:
+        """Return the state as one vector: the place in the block, its sum, its values and the tails still needed."""
+        place = len(self._block)
+        return np.array([place, self._head, *self._block, *self._tails[place:]])
+
+    def unpack(self, state: np.ndarray) -> None:
+        """Take the state that `packed` returned."""
+        self._head, self._tails = float(state[1]), state[2:].tolist()
+        self._block = self._tails[: int(state[0])]
+
     def push(self, value: float) -> float:
         """Take one value and return the mean."""
         block = self._block
