@@ -18,7 +18,7 @@ from ..structure.noise import Noise, design_noise
 from ..structure.reduction import Equations, reduce
 from ..threads import one_thread
 from .channels import leakage, measured_signals, series
-from .reference import Reference, read_delay
+from .reference import MAX_ORDER, Reference, read_delay
 
 
 @dataclass(frozen=True)
@@ -284,6 +284,9 @@ def evaluate(
         delay = getattr(filt, "delay", 0)
     decoupled = [label for label in model.disturbances if label not in attenuated]
     equations = reduce(model, decoupled, typical_frequency(checked))
-    reference = None if delay is None else Reference.delayed(time, len(model.faults), read_delay(delay, time))
+    reference = None
+    if delay is not None:
+        delay = read_delay(delay, system_of(model), checked, system.nstates + MAX_ORDER)
+        reference = Reference.delayed(time, len(model.faults), delay)
     noise, each = design_noise(equations), sensitivity == "each"
     return measure(system, equations, noise, checked, attenuated, each, reference, _seen_faults(filt, model))

@@ -14,6 +14,11 @@ from ..lti.norms import extreme_gain
 from ..lti.system import System
 from ..lti.timebase import Timebase
 
+#: More shaping poles than this make a search run for many minutes, and gain next to nothing.
+MAX_ORDER = 40
+# Past this many radians, rounding decides the phase of a delay even at a single frequency.
+_RESOLVED_PHASE = 1e7
+
 
 @dataclass(frozen=True, eq=False)
 class Reference:
@@ -69,13 +74,26 @@ def difference(first: System, second: System) -> System:
     return System(A, B, C, first.D - second.D, first.time)
 
 
-def read_delay(delay: Any, time: Timebase) -> float:
-    """Check a delay: whole samples, or seconds in continuous time."""
+def read_delay(delay: Any, plant: System, bands: Bands, poles: int = MAX_ORDER) -> float:
+    """Check a delay, in whole samples or in seconds, that a filter with this many poles of its own should follow."""
+    time = plant.time
+    if isinstance(delay, int) and abs(delay) > 1e300:
+        delay = 1e300 if delay > 0 else -1e300
     value = number(delay, "delay")
     if value < 0:
         raise ValueError(f"delay must not be negative, not {delay}; a filter cannot see ahead")
     if time.discrete and value != int(value):
         raise ValueError(
             f"delay counts whole samples in discrete time, not {delay}; divide seconds by the sample time"
+        )
+    # Each pole of the filter and the plant turns the phase by π at most, and a band may start and end π/2 off.
+    turns, width = np.pi * (poles + plant.nstates + len(bands)), sum(high - low for low, high in bands)
+    speed = bands[-1][1] or (1 / time.period if time.discrete else np.linalg.norm(plant.A) or 1.0)
+    longest = 1 / max(width / turns, speed / _RESOLVED_PHASE) / time.period
+    if value > longest:
+        unit = "samples" if time.discrete else "s"
+        raise ValueError(
+            f"delay={value:g} is too long: no filter of {poles} poles follows more than {longest:.4g} {unit} over "
+            f"these bands; check that the delay is in {unit}, and shorten it or narrow the bands"
         )
     return int(value) if time.discrete else value

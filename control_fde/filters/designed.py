@@ -1,6 +1,7 @@
 """From a finished design to a filter and its record."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..synthesis.result import Design
@@ -35,3 +36,7 @@ class DesignedFilter(Filter):
             "poles": design.poles,
             "history": design.history,
         }
+
+    def _note(self, *notes: str) -> None:
+        """Put notes before those of the design."""
+        self._record["performance"] = replace(self.performance, notes=(*notes, *self.performance.notes))

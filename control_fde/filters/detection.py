@@ -6,7 +6,7 @@ from ..arguments import choice, count
 from ..lti.arrays import Array
 from ..lti.norms import least_gain
 from ..lti.system import System
-from ..synthesis.recipes.detector import design_detector
+from ..synthesis.recipes.detector import check_detector, design_detector
 from .designed import DesignedFilter
 from .keywords import read_arguments, with_common_parameters
 
@@ -32,7 +32,8 @@ class FaultDetectionFilter(DesignedFilter):
         The number of outputs. By default one per fault, or one in all for ``sensitivity="each"``.
     sensitivity : {"joint", "each"}, optional
         With ``"joint"``, the default, no mix of faults can hide: the fault gain is the H− index. With ``"each"``,
-        each fault alone is seen, which also serves a plant with more faults than sensors.
+        each fault alone is seen, which also serves a plant with more faults than sensors. That is the
+        default for such a model from `identify`.
     {common}
 
     Raises
@@ -63,10 +64,14 @@ class FaultDetectionFilter(DesignedFilter):
         bands: Any,
         *,
         nresiduals: int | None = None,
-        sensitivity: str = "joint",
+        sensitivity: str | None = None,
         **common: Any,
     ) -> None:
         model, settings, naming = read_arguments(plant, bands, common)
+        # A model from logs has a fault on every sensor and control unless told otherwise.
+        crowded = sensitivity is None and model.fit is not None and len(model.faults) > len(model.outputs)
+        if sensitivity is None:
+            sensitivity = "each" if crowded else "joint"
         each = choice(sensitivity, "sensitivity", ("joint", "each")) == "each"
         fewest = 1 if each else len(model.faults)
         rows = fewest if nresiduals is None else count(nresiduals, "nresiduals", 1)
@@ -75,6 +80,7 @@ class FaultDetectionFilter(DesignedFilter):
                 f"nresiduals={rows} contradicts sensitivity='joint': with fewer residuals than the {fewest} faults, "
                 "some mix of them always hides; raise nresiduals, or use sensitivity='each'"
             )
+        check_detector(model, settings, [1] * len(model.faults) if each else [len(model.faults)], rows)
         labels = naming.labels([f"residual[{i}]" for i in range(rows)])
         self._adopt(
             design_detector(model, settings, rows, each), labels, naming.name, sensitivity=sensitivity

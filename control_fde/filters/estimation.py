@@ -71,8 +71,9 @@ class FaultEstimationFilter(DesignedFilter):
         aim = read_aim({"beta": beta, "max_error": max_error}, model, settings)
         if isinstance(delay, str) and delay != "auto":
             raise ValueError(f"delay must be a number or 'auto', not {delay!r}")
-        time, free_delay = system_of(model).time, isinstance(delay, str)
-        reference = Reference.delayed(time, len(model.faults), 0 if free_delay else read_delay(delay, time))
+        system, free_delay = system_of(model), isinstance(delay, str)
+        delay = 0 if free_delay else read_delay(delay, system, settings.bands)
+        reference = Reference.delayed(system.time, len(model.faults), delay)
         labels = naming.labels([f"estimate_{fault}" for fault in model.faults])
         design = design_estimator(model, settings, aim, reference, free_delay)
         self._adopt(design, labels, naming.name, delay=(design.reference or reference).delay)

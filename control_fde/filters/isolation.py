@@ -1,6 +1,5 @@
 """The fault isolation filter: a bank of detectors."""
 
-from dataclasses import replace
 from itertools import compress
 from typing import TYPE_CHECKING, Any
 
@@ -88,8 +87,7 @@ class FaultIsolationFilter(DesignedFilter):
         filters = tuple(map(_member, designs, labels, rows))
         gains = np.array(list(map(_least_gains, designs, rows)))
         self._adopt(joined(designs), labels, naming.name, signatures=rows, filters=filters, fault_gains=gains)
-        notes = (*self._describe(), *self.performance.notes)
-        self._record["performance"] = replace(self.performance, notes=notes)
+        self._note(*self._describe())
 
     def _describe(self) -> list[str]:
         """Say what the bank can tell apart, and what it cannot."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..analysis.ceiling import least_noise, least_noise_density
 from ..analysis.performance import typical_frequency
+from ..analysis.reference import MAX_ORDER
 from ..errors import InfeasibleDesignError
 from ..lti.arrays import Array
 from ..lti.bands import intervals
@@ -23,11 +24,15 @@ from .methods.workload import Workload
 from .search.poles import SearchSpace
 from .search.signatures import whitened_faults
 from .search.starts import plain_poles, resonant_poles
-from .settings import MAX_ORDER, Settings
+from .settings import Settings
 from .structures import STRUCTURES
 
 #: The sampled problem has one variable for each pair of faults at each frequency.
 MAX_JOINT_FAULTS = 12
+# The most frequencies times pairs of faults. A detector's time grows as their cube, an estimator's in proportion.
+_MOST_TERMS = {False: 6000, True: 200_000}
+# The most shaping states of a filter, one for each output and pole.
+_MOST_STATES = 4000
 # A stand-in for an order that the search has yet to choose.
 _USUAL_ORDER = 6
 
@@ -47,6 +52,21 @@ def check_workload(
     system = system_of(model)
     source, least = STRUCTURES[settings.structure].sizes(system.nstates, len(model.outputs))
     order = max(_USUAL_ORDER, least) if settings.order is None else settings.order
+    if rows * max(order, 1) > _MOST_STATES:
+        raise ValueError(
+            f"{rows} outputs of {order} poles each are past the limit of {_MOST_STATES} states; lower nresiduals"
+        )
+    given = settings.options.frequencies
+    name, size = ("bands", len(settings.bands)) if given is None else ("frequencies", len(given))
+    # A band takes several frequencies.
+    most = (
+        _MOST_TERMS[reference is not None] // sum(count**2 for count in groups) // (4 if given is None else 1)
+    )
+    if size > most:
+        raise ValueError(
+            f"a design with {size} {name} would run for many minutes, and the limit here is {most}; "
+            f"{'join neighbouring bands' if given is None else 'give fewer, or leave frequencies to the design'}"
+        )
     requirements = [(count, settings.bands) for count in groups]
     requirements += [
         (len(labels), bands) for labels, bands in acting_together(settings.disturbance_bands).items()

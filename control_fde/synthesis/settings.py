@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.reference import MAX_ORDER
 from ..arguments import choice, count, flag, positive
 from ..lti.arrays import Array
 from ..lti.bands import Bands, read_bands, read_frequencies
@@ -15,9 +16,6 @@ from ..solvers.picos_solver import installed_solvers
 from .methods.options import Options
 from .methods.table import METHODS
 from .structures import STRUCTURES
-
-#: More shaping poles than this make a search run for many minutes, and gain next to nothing.
-MAX_ORDER = 40
 
 DEFAULTS: dict[str, Any] = {
     "units": "rad/s",
@@ -52,10 +50,16 @@ class Settings:
     options: Options
 
 
+def _too_high(order: int | None) -> str:
+    return f"the order is {order} and the limit is {MAX_ORDER}; structure='observer' needs far fewer poles"
+
+
 def _read_poles(given: Any, time: Timebase, rate: float | None) -> Array:
     poles = np.atleast_1d(given)
     if poles.dtype.kind not in "iufc" or poles.ndim != 1:
         raise TypeError(f"poles must be a list of numbers, not {given!r}")
+    if len(poles) > MAX_ORDER:
+        raise ValueError(_too_high(len(poles)))
     if not np.isfinite(poles).all():
         raise ValueError(f"poles must be finite, not {given!r}")
     poles = np.where(np.abs(poles.imag) <= 1e-12 * np.abs(poles), poles.real, poles).astype(complex)
@@ -143,9 +147,7 @@ def read_settings(model: FaultModel, bands: Any, keywords: dict[str, Any]) -> Se
             "a strictly proper filter needs an order of at least 1; raise it, or set strictly_proper=False"
         )
     if (order or 0) > MAX_ORDER:
-        raise ValueError(
-            f"the order is {order} and the limit is {MAX_ORDER}; structure='observer' needs far fewer poles"
-        )
+        raise ValueError(_too_high(order))
     method = choice(given["method"], "method", list(METHODS))
     frequencies = given["frequencies"]
     if frequencies is not None and method == "gkyp":

@@ -76,8 +76,7 @@ def check_detector(model: FaultModel, settings: Settings, groups: list[int], row
 
 
 def design_detector(model: FaultModel, settings: Settings, rows: int, each: bool) -> Design:
-    """Design a detector of all the faults, with `rows` residuals."""
-    check_detector(model, settings, [1] * len(model.faults) if each else [len(model.faults)], rows)
+    """Design a detector of all the faults, with `rows` residuals, from settings that `check_detector` passed."""
     remedy = ", or use sensitivity='each' if it is enough to see each fault alone"
     with progress_bar(settings.progress, "Searching for the detector's poles") as tick:
         return attempt(
