@@ -1,12 +1,16 @@
 """A log as the reader returns it: signals on an even grid, and the way back to the caller's rows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-# The most samples that one gap takes up on the grid.
+from .clock import Moment
+
+#: The most samples that one gap takes up on the grid.
 LONGEST_GAP = 10_000
+# All gaps together take up at most this many samples, or ten for each row if that is more.
+_ALL_GAPS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,19 +29,12 @@ class Log:
     dt: float | None = None
     #: How many more samples are absent before these places on the grid than the grid holds.
     skipped: dict[int, int] = field(default_factory=dict)
+    #: Where the first and the last row lie in time, for `samples_between`.
+    start: Moment | None = None
+    end: Moment | None = None
 
     def __len__(self) -> int:
         return len(self.rows[0])
-
-    @property
-    def start(self) -> Any:
-        """The first stamp, for `clock.samples_between`."""
-        return self.time[0] if self.time is not None and len(self.time) else None
-
-    @property
-    def end(self) -> Any:
-        """The last stamp, for `clock.samples_between`."""
-        return self.time[-1] if self.time is not None and len(self.time) else None
 
     def samples(self, start: int, stop: int) -> np.ndarray:
         """Return a stretch of the log as a new (samples, signals) array."""
@@ -48,15 +45,17 @@ class Log:
         return values if self.present is None else values[..., self.present]
 
 
-def on_grid(rows: list[np.ndarray], positions: np.ndarray, time: Any, index: Any, dt: float | None) -> Log:
-    """Return the log whose rows lie `positions` periods after its first."""
-    if positions[-1] == len(positions) - 1:
-        return Log(rows, time, index, dt=dt)
-    absent = np.diff(positions) - 1
-    kept = np.minimum(absent, LONGEST_GAP)
+def with_gaps(log: Log, absent: np.ndarray | None) -> Log:
+    """Return the log with NaN for the rows that are `absent` after each of its own."""
+    if absent is None:
+        return log
+    longest = LONGEST_GAP
+    while np.minimum(absent, longest).sum() > max(_ALL_GAPS, 10 * len(log)):
+        longest //= 2
+    kept = np.minimum(absent, longest)
     present = np.append(0, np.cumsum(kept + 1))
     skipped = {int(present[k + 1]): int(absent[k] - kept[k]) for k in np.flatnonzero(absent > kept)}
-    grid = np.full((len(rows), present[-1] + 1), np.nan)
-    for spread, row in zip(grid, rows, strict=True):
+    grid = np.full((len(log.rows), present[-1] + 1), np.nan)
+    for spread, row in zip(grid, log.rows, strict=True):
         spread[present] = row
-    return Log(list(grid), time, index, present, dt, skipped)
+    return replace(log, rows=list(grid), present=present, skipped=skipped)

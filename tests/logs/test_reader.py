@@ -98,7 +98,7 @@ REFUSED = {
     "column": ((Y, U.T), r"u has shape \(5, 1\).*transposed"),
     "too few rows": ((Y[0], U), "2 signals 'level', 'flow'"),
     "no controls": ((Y,), "u is missing.*'valve'"),
-    "missing label": (({"level": Y[0], "Flow": Y[1]}, U), "no signal 'flow'; it has 'level', 'Flow'"),
+    "missing label": (({"level": Y[0], "flux": Y[1]}, U), "no signal 'flow'; it has 'level', 'flux'"),
     "missing control": (({"level": Y[0], "flow": Y[1]},), "no signal 'valve'"),
     "short control": ((Y, U[:, :4]), "unequal lengths: 'level' has 5 samples and 'valve' has 4"),
     "short row": (([Y[0], Y[1, :3]], U), "unequal lengths.*'flow' has 3"),
