@@ -23,6 +23,8 @@ class Smoothed:
     drives: Array
     #: The share of each drive's prior variance that the record removes, which is also its mean's variance.
     learnt: Array
+    #: The first state: the channel's, then the generator's.
+    start: Array
 
 
 def _lifted(A: Array, B: Array, C: Array, D: Array, stride: int) -> tuple[Array, Array]:
@@ -45,7 +47,7 @@ class Smoother:
 
     def __init__(self, generator: System, channel: System) -> None:
         (p, self.drives), self.outputs = generator.D.shape, len(channel.D)
-        self.states, self.channel_states = generator.nstates + channel.nstates, channel.nstates
+        self.states = generator.nstates + channel.nstates
 
         def cost(stride: int) -> float:
             rows = self.states + min(stride * self.outputs, channel.nstates + stride * p)
@@ -70,7 +72,7 @@ class Smoother:
     def __call__(self, innovations: Array, usable: Array, variances: Array, start: Array) -> Smoothed:
         """Smooth a record, whose drives have these (samples, drives) variances.
 
-        The channel starts at rest, and the generator's states with the independent deviations `start`.
+        `start` is a square factor of the covariance of the first state: the channel's, then the generator's.
         """
         n, samples, padding = self.states, len(usable), -len(usable) % self.stride
         steps = (samples + padding) // self.stride
@@ -78,7 +80,7 @@ class Smoother:
             np.pad(values, [(0, padding), (0, 0)]).reshape(steps, -1)
             for values in (np.where(usable[:, None], innovations, 0), usable[:, None], np.sqrt(variances))
         )
-        x, U = np.zeros(n), np.diag(np.pad(start, (self.channel_states, 0)))
+        x, U = np.zeros(n), start
         history = []
         for e, present, deviations in zip(*blocks, strict=True):
             mixes, H = self._whole if present.all() else self._measurement(present)
@@ -99,11 +101,11 @@ class Smoother:
             history.append(
                 (means, squares, np.vstack([seen[:, r:], FQ[:, r:]]), seen[:n, :r] @ seen[:n, :r].T)
             )
-        return Smoothed(
-            *(np.reshape(part, (samples + padding, -1))[:samples] for part in self._back(history))
-        )
+        signals, first = self._back(history)
+        faults, deviations, drives, learnt = (M.reshape(samples + padding, -1)[:samples] for M in signals)
+        return Smoothed(faults, deviations, drives, learnt, start @ first)
 
-    def _back(self, history: list[tuple[Array, Array, Array, Array]]) -> list[Array]:
+    def _back(self, history: list[tuple[Array, Array, Array, Array]]) -> tuple[list[Array], Array]:
         """Carry the mean of ξ, and what was learnt of its covariance, from the last step to the first."""
         n, k = self.states, self.stride * self.drives
         mean, learnt, rows = np.zeros(n), np.zeros((n, n)), []
@@ -115,4 +117,4 @@ class Smoother:
                 (means[n + k :], np.sqrt(squares[k:] + left), means[n : n + k], squares[:k] + later[:k])
             )
             mean, learnt = means[:n], own + weighted[:n] @ coupling[:n].T
-        return [np.array(column[::-1]) for column in zip(*rows, strict=True)]
+        return [np.array(column[::-1]) for column in zip(*rows, strict=True)], mean

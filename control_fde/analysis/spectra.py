@@ -16,6 +16,8 @@ from ..lti.timebase import Timebase
 NARROWEST = 1e-7
 #: The equal parts of a band whose powers are fitted.
 PARTS = 8
+#: The nats that a part outside the declared bands must gain. There a plant may be nearly blind, so noise reads large.
+SURPRISE = 7.0
 
 
 def _ladder(order: int) -> tuple[Array, Array, Array]:
@@ -88,17 +90,22 @@ class Part:
         return np.abs(self.shape(omega)[:, 0, 0]) ** 2
 
 
+def resolution_of(time: Timebase, samples: int) -> float:
+    """Return the narrowest part that a tapered record resolves, in rad/s."""
+    return min(4 / samples, 1) * time.nyquist
+
+
 def widened(band: Band, width: float, nyquist: float) -> Band:
     """Return the band, made at least this wide."""
     spare = max(width - (band[1] - band[0]), 0.0) / 2
     return max(band[0] - spare, 0.0), min(band[1] + spare, nyquist)
 
 
-def subdivided(bands: Bands, resolution: float) -> list[Band]:
+def subdivided(bands: Bands, resolution: float, most: int = PARTS) -> list[Band]:
     """Cut each band into equal parts no narrower than `resolution`, and a part that starts at 0 into octaves."""
     parts: list[Band] = []
     for low, high in bands:
-        edges = list(np.linspace(low, high, int(np.clip((high - low) / resolution, 1, PARTS)) + 1))
+        edges = list(np.linspace(low, high, int(np.clip((high - low) / resolution, 1, most)) + 1))
         while low == 0 and edges[1] > 2 * resolution:
             edges.insert(1, edges[1] / 2)
         parts += pairwise(edges)

@@ -16,8 +16,6 @@ from .spectra import Part
 
 # Neighbouring frequencies are pooled into cells of this relative width.
 _CELL = 0.04
-# A Hann taper leaves this share of the Fourier coefficients independent.
-_INDEPENDENT = 0.5
 # The rounds of multiplicative updates before each look for parts to drop.
 _ROUNDS = (30, 15, 10)
 # Two faults are told apart if the one, put in the place of the other, would lose this many nats.
@@ -39,13 +37,18 @@ class Fit:
 class Periodogram:
     """The tapered periodogram of records of one length, pooled into cells, in the directions of the faults."""
 
-    def __init__(self, channel: System, samples: int, parts: Sequence[Part]) -> None:
+    def __init__(self, channel: System, samples: int, parts: Sequence[Part], tapered: float = 1.0) -> None:
+        """Prepare for these parts. The taper is Hann's, on the share `tapered` of the record."""
         self.parts, self.faults = list(parts), np.array([part.fault for part in parts])
         self.samples, steps = samples, np.arange(samples)
         # The frequencies lie halfway between the usual ones, so that a random walk has a finite spectrum at each.
         omega = (2 * steps[: (samples + 1) // 2] + 1) * channel.time.nyquist / samples
-        taper = np.sin(np.pi * (steps + 0.5) / samples) ** 2
+        taper = (
+            np.sin(np.pi * np.minimum((np.minimum(steps, steps[::-1]) + 0.5) / (tapered * samples), 0.5)) ** 2
+        )
         self._taper = taper / np.linalg.norm(taper)
+        # The share of the Fourier coefficients that the taper leaves independent.
+        self._independent = 1 / (samples * np.sum(self._taper**4))
 
         Q, R = np.linalg.qr(channel(omega))
         phases = np.exp(1j * np.angle(np.diagonal(R, axis1=1, axis2=2)))
@@ -77,7 +80,7 @@ class Periodogram:
 
     def fit(self, covariances: Array, records: float = 1.0) -> Fit:
         """Fit the powers to the mean of the `covariances` of so many records."""
-        counts = _INDEPENDENT * records * self._sizes
+        counts = self._independent * records * self._sizes
         floors = np.array([part.floor for part in self.parts])
         nats = np.array([part.price for part in self.parts])
         # Each part starts with the power to explain the record alone, so that none is favoured.

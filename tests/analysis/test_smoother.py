@@ -25,7 +25,9 @@ def test_the_smoother_gives_the_posterior_of_the_whole_record(samples, outputs):
     generator, channel = random_system(rng, 4, 2, 3), random_system(rng, 3, outputs, 2)
     e, usable = rng.standard_normal((samples, outputs)), rng.random(samples) < 0.8
     variances, start = rng.random((samples, 3)), rng.random(4)
-    result = Smoother(generator, channel)(np.where(usable[:, None], e, np.nan), usable, variances, start)
+    result = Smoother(generator, channel)(
+        np.where(usable[:, None], e, np.nan), usable, variances, np.diag([0, 0, 0, *start])
+    )
 
     free = np.vstack([generator.C @ np.linalg.matrix_power(generator.A, k) for k in range(samples)])
     F = np.hstack([free * start, toeplitz(generator, samples) * np.sqrt(variances).ravel()])
@@ -34,5 +36,6 @@ def test_the_smoother_gives_the_posterior_of_the_whole_record(samples, outputs):
     mean = covariance @ H.T @ e.ravel()
     assert result.faults.ravel() == pytest.approx(F @ mean, abs=1e-8)
     assert result.deviations.ravel() ** 2 == pytest.approx(np.diag(F @ covariance @ F.T), abs=1e-8)
+    assert result.start[3:] == pytest.approx(start * mean[:4], abs=1e-8)
     assert result.drives.ravel() == pytest.approx(mean[4:], abs=1e-8)
     assert result.learnt.ravel() == pytest.approx(1 - np.diag(covariance)[4:], abs=1e-8)

@@ -51,7 +51,7 @@ def test_faults_that_look_alike_get_wide_bands(shape, second):
 
 
 def test_a_long_log_keeps_a_level_that_only_its_onset_shows(monkeypatch):
-    monkeypatch.setattr(smoothing, "_PIECE", 200)
+    monkeypatch.setattr(smoothing, "PIECE", 200)
     monkeypatch.setattr(smoothing, "_MARGIN", 40)
     washout = ct.ss(0.9999, 1, -1e-4, 1, 1)
     estimate, _, held = smooth(washout, 100.0 * (k[None] >= 100), None)
