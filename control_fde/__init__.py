@@ -3,6 +3,9 @@
 from . import examples
 from .analysis.performance import Performance, evaluate
 from .analysis.report import analyze
+from .diagnosis.diagnoser import Diagnoser
+from .diagnosis.events import Event
+from .diagnosis.response import DiagnosisResponse
 from .errors import DesignError, DesignWarning, InfeasibleDesignError, SolverError
 from .filters.detection import FaultDetectionFilter
 from .filters.estimation import FaultEstimationFilter
@@ -15,6 +18,7 @@ from .monitoring.bank_response import BankResponse
 from .monitoring.estimates import EstimateResponse
 from .monitoring.monitor import Monitor
 from .monitoring.response import MonitorResponse
+from .monitoring.score import Score
 from .structure.analyze import Analysis
 from .structure.signatures import achievable_signatures
 
@@ -24,7 +28,10 @@ __all__ = [
     "BankResponse",
     "DesignError",
     "DesignWarning",
+    "Diagnoser",
+    "DiagnosisResponse",
     "EstimateResponse",
+    "Event",
     "FaultDetectionFilter",
     "FaultEstimationFilter",
     "FaultIsolationFilter",
@@ -33,6 +40,7 @@ __all__ = [
     "Monitor",
     "MonitorResponse",
     "Performance",
+    "Score",
     "SolverError",
     "TradeoffResponse",
     "achievable_signatures",

@@ -1,0 +1,38 @@
+"""Whether a fault can explain an event at all: what is left once it is decoupled has to be noise."""
+
+import numpy as np
+from scipy.stats import chi2
+
+from ..lti.arrays import Array
+from ..lti.simulation import Simulation
+from ..lti.system import System
+from .hypotheses import whitening
+
+# A fault this many times the noise is as good as decoupled by its Kalman filter.
+_DECOUPLED = 1e4
+# The probability with which all the tests together reject the true fault, and a margin on the noise's variance.
+_SIGNIFICANCE, _MARGIN = 1e-3, 1.25**2
+
+
+class Remainder:
+    """The part of the innovations that one fault cannot cause, whatever its course."""
+
+    def __init__(self, response: System) -> None:
+        blind = whitening(response.scaled(right=np.full((1, 1), _DECOUPLED / response.h2_norm())))
+        self._filter, self._spare = Simulation(*blind.matrices), max(blind.h2_norm() ** 2, 1.0)
+
+    def rejects(self, innovations: Array, onset: int, misfit: float) -> bool:
+        """Say whether more than noise is left from `onset` on, and more than the share `misfit` of the event."""
+        left, whole = self._filter(innovations)[0][onset:], innovations[onset:]
+        lengths = np.unique(np.minimum(4 ** np.arange(1, 8), len(left)))
+        level = _SIGNIFICANCE / (len(lengths) + 1)
+        energy, total = (np.cumsum(np.sum(each**2, axis=1))[lengths - 1] for each in (left, whole))
+        tolerated = misfit * (total - whole.shape[1] * lengths)
+        noise = self._spare * lengths
+        if np.any((energy > _MARGIN * chi2.isf(level, noise)) & (energy - noise > tolerated)):
+            return True
+        # A weak remainder that lasts stands out at one frequency. A bin holds both of its signs, but for 0.
+        peaks = 2 * np.sum(np.abs(np.fft.rfft(left, 2 * len(left), axis=0)) ** 2, axis=1) / len(left)
+        peaks[[0, -1]] /= 2
+        limit = max(chi2.isf(level / len(peaks), 2 * self._spare), 2 * chi2.isf(level / 8, self._spare))
+        return bool(peaks.max() > max(_MARGIN * limit, tolerated[-1]))

@@ -1,0 +1,113 @@
+"""From the innovations around an alarm to its onset, its fault and the size of that."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from ..lti.arrays import Array
+from ..lti.bands import Bands
+from ..lti.system import System
+from .evidence import Evidence
+from .fit import Remainder
+from .hypotheses import Hypothesis
+from .pulse import fit_pulse
+from .smoothing import smoothed_faults
+
+# A fault is a candidate if the likeliest is no more than this many times as likely.
+_CANDIDATE_ODDS = 100.0
+# A fault's remainder may hold this much more of an event for each share of the samples that a gap has disturbed.
+_GAP_MISFIT = 5.0
+# A fault that is no step has the size that it exceeds at this share of the samples.
+_PEAK_SHARE = 0.1
+
+
+class Verdict(NamedTuple):
+    """What explains an alarm."""
+
+    #: The sample at which the fault began.
+    onset: int
+    probabilities: Array
+    #: The places of the faults in the model, the likeliest first.
+    candidates: list[int]
+    size: float
+
+
+def usable(lost: Array) -> Array:
+    """Mark the samples that have all the directions that the log has as a rule."""
+    return lost <= (np.quantile(lost, 0.1) if len(lost) else 0)
+
+
+class Judge:
+    """Explains alarms.
+
+    `responses` lead from each fault to the innovations, whose noise may be `level` times the model's. `misfit` is the
+    share of a fault's energy that may lie outside its response.
+    """
+
+    def __init__(
+        self,
+        hypotheses: Sequence[Hypothesis],
+        responses: Sequence[System],
+        bands: Sequence[Bands | None],
+        misfit: float,
+        level: float,
+    ) -> None:
+        self.hypotheses, self.bands, self.misfit, self.level = hypotheses, bands, misfit, level
+        self.responses = [each.scaled(left=np.eye(len(each.D)) / level) for each in responses]
+        self._evidence: Evidence | None = None
+        self._remainders: dict[int, Remainder] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_evidence": None, "_remainders": {}}
+
+    def __call__(self, innovations: Array, lost: Array, alarm: int) -> Verdict:
+        """Explain (samples, innovations), in which the alarm comes on at the sample `alarm`."""
+        innovations = np.asarray(innovations, dtype=float)
+        self._evidence = self._evidence or Evidence(self.hypotheses)
+        evidence = self._evidence.of(innovations) * (lost < innovations.shape[1])
+        totals = np.pad(np.cumsum(evidence, axis=1), [(0, 0), (1, 0)])
+        before, after = totals[:, : alarm + 1], totals[:, alarm + 1 :]
+        odds = (
+            np.log([each.weight for each in self.hypotheses]) + after.max(axis=1) + logsumexp(-before, axis=1)
+        )
+        owners, best = np.array([each.fault for each in self.hypotheses]), int(odds.argmax())
+        first, end = int(before[best].argmin()), alarm + 1 + int(after[best].argmax())
+
+        innovations = innovations / self.level
+        misfit = self.misfit + _GAP_MISFIT * np.mean(lost[first:end] > 0)
+        fitting = [j for j in range(len(self.responses)) if not self._rejected(j, innovations, first, misfit)]
+        probabilities = np.zeros(len(self.responses))
+        if not fitting:
+            return Verdict(first, probabilities, [], np.nan)
+        pulses = [fit_pulse(self.responses[j], innovations, alarm, end) for j in fitting]
+        as_noise = np.array([logsumexp(odds[owners == j]) for j in fitting])
+        as_step = np.array([pulse.evidence for pulse in pulses]) - np.log(len(self.responses))
+        probabilities[fitting] = softmax(np.logaddexp(as_noise, as_step))
+        ranked = np.argsort(-probabilities, kind="stable").tolist()
+        candidates = [j for j in ranked if probabilities[j] * _CANDIDATE_ODDS >= probabilities[ranked[0]]]
+
+        place = fitting.index(ranked[0])
+        if as_step[place] > as_noise[place]:
+            return Verdict(pulses[place].onset, probabilities, candidates, pulses[place].size)
+        return Verdict(first, probabilities, candidates, self._size(ranked[0], innovations, lost, first, end))
+
+    def _rejected(self, fault: int, innovations: Array, onset: int, misfit: float) -> bool:
+        """Say whether a fault cannot explain the innovations. With one of them, nothing is left to tell."""
+        if innovations.shape[1] > 1 and fault not in self._remainders:
+            with suppress(np.linalg.LinAlgError):
+                self._remainders[fault] = Remainder(self.responses[fault])
+        return fault in self._remainders and self._remainders[fault].rejects(innovations, onset, misfit)
+
+    def _size(self, fault: int, innovations: Array, lost: Array, first: int, end: int) -> float:
+        """Return the level that a fault reaches, which is negative if the fault mostly is."""
+        own, lead = self.bands[fault], min(first, end - first)
+        window = slice(first - lead, None)
+        course = smoothed_faults(
+            innovations[window], usable(lost[window]), self.responses[fault], [own] if own else None
+        )[0]
+        course = course[0, lead : lead + end - first]
+        mostly_negative = course.sum() < -np.abs(course).sum() / 2
+        return float(np.quantile(np.abs(course), 1 - _PEAK_SHARE)) * (-1 if mostly_negative else 1)

@@ -1,0 +1,46 @@
+"""Fewer states for a stable system, by balanced truncation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg as sl
+
+from .gramian import real_gramian_factor
+from .system import System
+
+# The states that join a stack of systems before it is truncated again.
+_BATCH = 60
+
+
+def truncated(system: System, tolerance: float, most: int | None = None) -> System:
+    """Keep the balanced states, or `most` of them, whose Hankel values are over `tolerance` of the largest."""
+    if not system.nstates:
+        return system
+    reach, observe = real_gramian_factor(system), real_gramian_factor(system.transposed())
+    U, s, Vt = np.linalg.svd(observe.T @ reach)
+    # Values at the level of the factors' rounding belong to no state at all.
+    floor = 1e-14 * np.linalg.norm(np.abs(observe.T) @ np.abs(reach))
+    n = min(int(np.sum(s > max(tolerance * s[0], floor))), len(s) if most is None else most)
+    left, right = (observe @ U[:, :n] / np.sqrt(s[:n])).T, reach @ Vt[:n].T / np.sqrt(s[:n])
+    A = left @ system.shifted @ right + system.time.offset * np.eye(n)
+    return System(A, left @ system.B, system.C @ right, system.D, system.time)
+
+
+def stacked(systems: Sequence[System]) -> System:
+    """Return the system whose outputs are those of several systems that share their inputs."""
+    As, Bs, Cs, Ds = zip(*(system.matrices for system in systems), strict=True)
+    return System(sl.block_diag(*As), np.vstack(Bs), sl.block_diag(*Cs), np.vstack(Ds), systems[0].time)
+
+
+def summed(systems: Sequence[System]) -> System:
+    """Return the system that adds the outputs of several systems, each with inputs of its own."""
+    return stacked([system.transposed() for system in systems]).transposed()
+
+
+def truncated_stack(systems: Sequence[System], tolerance: float) -> System:
+    """Return `stacked` and `truncated` systems, without ever holding all of their states."""
+    done: list[System] = []
+    size = max(_BATCH // max(systems[0].nstates, 1), 1)
+    for first in range(0, len(systems), size):
+        done = [truncated(stacked([*done, *systems[first : first + size]]), tolerance)]
+    return done[0]
