@@ -1,0 +1,74 @@
+"""Telling a control's direct effect on the outputs from feedback within the same sample.
+
+Both make the surprises of a control and of an output agree, and a log's correlations cannot always tell which it
+is. A model that takes feedback for a direct effect learns the inverse of the controller, so doubt favours feedback.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from ..lti.arrays import Array
+from .autoregression import affordable_lags, lagged_product
+
+#: The chance that either test below sees an effect where there is none.
+_LEVEL = 1e-3
+#: The outputs' past has to explain this share of a control's surprises to count as fed back.
+_FED_BACK = 0.01
+#: A control is a function of the outputs if they leave less than this share of its surprises unexplained. The
+#: second figure is for white noise, which is far more often a test signal than a controller's output.
+_DETERMINED, _DETERMINED_IF_WHITE = 1e-4, 1e-7
+#: The least cosine between a direct effect and the step response, for it to count although there is feedback.
+_ALIGNED = 0.7
+#: The samples of the step response from which the sign of the plant's gain is taken.
+_STEP = 10
+
+
+def direct_controls(runs: Sequence[Array], outputs: int) -> Array:
+    """Return which controls act on the outputs within the sample. The runs are complete and standardized.
+
+    A control does if its surprises agree with those of the outputs, and either it ignores the outputs' past, or
+    they agree in the direction of the plant's gain, which negative feedback would oppose.
+    """
+    size, lags = runs[0].shape[1], min(affordable_lags(runs), 6)
+    product = lagged_product(runs, lags)
+    past = np.arange(size, len(product))
+    spare = max(sum(len(run) - lags for run in runs) - len(past), 1)
+    slopes, covariance = _regress(product, past, size)
+    own_past = past[(past % size >= outputs) | (past == past[-1])]
+    alone = np.diag(_regress(product, own_past, size)[1])[outputs:]
+    variance = np.diag(covariance)[outputs:]
+    fed_back = np.log(alone / variance) > max(stats.chi2.isf(_LEVEL, outputs * lags) / spare, _FED_BACK)
+
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance[:outputs, :outputs]))
+    effect = whiten @ covariance[:outputs, outputs:] / np.sqrt(variance)
+    unexplained = np.maximum(1 - np.sum(effect**2, axis=0), 1e-12)
+    agree = -spare * np.log(unexplained) > stats.chi2.isf(_LEVEL, outputs)
+    held = np.mean(np.vstack([np.diff(run[:, outputs:], axis=0) == 0 for run in runs]), axis=0) > 0.5
+    determined = ~held & (unexplained < np.where(variance > 0.8, _DETERMINED_IF_WHITE, _DETERMINED))
+
+    step = whiten @ _step_response(slopes[:-1, :outputs], size, outputs)
+    lengths = np.linalg.norm(effect, axis=0) * np.linalg.norm(step, axis=0)
+    aligned = np.sum(effect * step, axis=0) > _ALIGNED * lengths
+    if np.any(agree & (determined | (fed_back & ~aligned))):
+        # The controller acts within the sample, so that is the likelier cause wherever it acts.
+        return agree & ~fed_back & ~determined
+    return agree
+
+
+def _regress(product: Array, columns: Array, size: int) -> tuple[Array, Array]:
+    """Return the slopes of the present signals on some columns, and the covariance of what is left."""
+    slopes = np.linalg.solve(product[np.ix_(columns, columns)], product[columns, :size])
+    return slopes, product[:size, :size] - product[:size, columns] @ slopes
+
+
+def _step_response(slopes: Array, size: int, outputs: int) -> Array:
+    """Return the (outputs, controls) sum of the first samples after a step of each control."""
+    step = np.eye(size)[outputs:]
+    past, total = np.zeros((size - outputs, len(slopes))), np.zeros((size - outputs, outputs))
+    for _ in range(_STEP):
+        step[:, :outputs] = past @ slopes
+        total += step[:, :outputs]
+        past = np.hstack([step, past[:, :-size]])
+    return total.T

@@ -1,0 +1,109 @@
+"""Finding single wrong readings, and drawing values for them and for the missing ones.
+
+A short autoregression of all the signals says how likely each value is, given its neighbours. A draw from that
+law, unlike an interpolation, leaves the noise as it was, so the completed logs can be fitted like any others.
+Fitting and drawing in turn is the stochastic EM algorithm.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
+
+from ..lti.arrays import Array, nonzero
+from .autoregression import Autoregression, affordable_lags
+from .feedback import direct_controls
+from .records import standardized
+
+#: A reading is an outlier if it lies this many robust deviations from what its neighbours say.
+OUTLIER = 7.0
+#: The most rounds of fitting and drawing. They end once the fit stops gaining this much in log variance.
+_ROUNDS, _GAIN = 12, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Repaired:
+    """Complete runs, with the places of the readings that were missing and of those that were outliers."""
+
+    runs: list[Array]
+    missing: list[Array]
+    outliers: list[Array]
+
+    def notes(self, labels: Sequence[str]) -> tuple[str, ...]:
+        """Say what was replaced."""
+        notes = []
+        for kind, places in (("Missing readings", self.missing), ("Outliers", self.outliers)):
+            counts = np.vstack(places).sum(axis=0)
+            listed = ", ".join(f"{n} of {label!r}" for label, n in zip(labels, counts, strict=True) if n)
+            if listed:
+                notes.append(f"{kind} were filled in: {listed}.")
+        return tuple(notes)
+
+
+def repair(runs: Sequence[Array], outputs: int, *, outliers: bool = True) -> Repaired:
+    """Return the runs with a draw for each missing reading and, if asked, for each outlier."""
+    missing = [np.isnan(run) for run in runs]
+    scaled, centre, scale = standardized(runs)
+    unknown = [_interpolate(run, outputs) for run in scaled]
+    wrong = [np.zeros_like(places) for places in missing]
+    lags, generator, last = affordable_lags(runs), np.random.default_rng(0), np.inf
+    for _ in range(_ROUNDS):
+        model = Autoregression.fit(scaled, lags, direct_controls(scaled, outputs))
+        found = _outliers(model, scaled, outputs, unknown) if outliers else []
+        for places, new, bad in zip(unknown, found, wrong, strict=False):
+            places |= new
+            bad |= new
+        settled = last - model.log_variance < _GAIN and not any(new.any() for new in found)
+        if settled or not any(places.any() for places in unknown):
+            break
+        last = model.log_variance
+        for run, places in zip(scaled, unknown, strict=True):
+            model.draw(run, places, generator)
+    filled = [
+        np.where(gone | bad, new * scale + centre, old)
+        for old, new, gone, bad in zip(runs, scaled, missing, wrong, strict=True)
+    ]
+    return Repaired(filled, missing, wrong)
+
+
+def _interpolate(run: Array, outputs: int) -> Array:
+    """Fill a run's gaps with straight lines, in place, and return the places that remain in doubt."""
+    unknown, time = np.isnan(run), np.arange(len(run))
+    for i in np.flatnonzero(unknown.any(axis=0)):
+        known = np.flatnonzero(~unknown[:, i])
+        values = run[known, i]
+        run[:, i] = np.interp(time, known, values)
+        if i >= outputs and np.mean(np.diff(values) == 0) > 0.5:
+            # A control that moves in steps has not moved where it is the same on both sides.
+            unknown[:, i] &= np.append(np.diff(values) != 0, True)[np.searchsorted(known, time) - 1]
+    return unknown
+
+
+def robust_deviation(values: Array) -> Array:
+    """Return the deviation of each column, with its far tails clipped. Coarsely rounded signals do not upset it."""
+    squares = values**2
+    level = np.maximum(np.quantile(squares, 0.9, axis=0) / 2.7, 1e-3 * squares.mean(axis=0))
+    for _ in range(3):
+        level = np.minimum(squares, 9 * level).mean(axis=0)
+    return np.sqrt(level / 0.995)
+
+
+def _outliers(model: Autoregression, runs: list[Array], outputs: int, unknown: list[Array]) -> list[Array]:
+    """Return the readings that the outputs' equations deny, and that stand out of their own signal too."""
+    excesses = [model.excess(run) for run in runs]
+    level = nonzero(robust_deviation(np.vstack(excesses)))
+    found = []
+    for run, excess, skipped in zip(runs, excesses, unknown, strict=True):
+        size = np.abs(excess) / level
+        suspect = (size > OUTLIER) & ~skipped
+        if suspect.any():
+            # A true step of a signal is no outlier: it does not stand out of the median around it.
+            height = run - median_filter(run, size=(9, 1), mode="mirror")
+            suspect[:, :outputs] &= (height / np.where(suspect, excess, 1.0) > 0.3)[:, :outputs]
+            suspect[:, outputs:] &= (np.abs(height - excess) < 0.3 * np.abs(excess))[:, outputs:]
+            # One outlier throws suspicion on its neighbours, so take only the worst among them.
+            size = np.where(suspect, size, 0)
+            suspect &= size >= maximum_filter1d(size.max(axis=1), 5)[:, None]
+        found.append(suspect)
+    return found
