@@ -19,7 +19,7 @@ RATE = 1e-3
 
 def on_recordings():
     print(
-        f"\nidentify, a default detector and its monitor at 1e-6\n{'':<14}{recordings.Score.HEADER}{'states':>8}{'s':>6}"
+        f"\nidentify, a default detector, a monitor at 1e-6\n{'':<14}{recordings.Score.HEADER}{'states':>8}{'s':>6}"
     )
     for name, load in recordings.RECORDINGS.items():
         recording, score, seconds, states = load(), recordings.Score(), 0.0, 0

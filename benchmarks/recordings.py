@@ -1,4 +1,4 @@
-"""Measured logs, read from a folder that is not part of the project, and split into what is learnt and what is scored."""
+"""Measured logs, from a folder that is not part of the project, split into what is learnt and what is scored."""
 
 import os
 from dataclasses import dataclass, field
