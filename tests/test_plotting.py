@@ -112,3 +112,14 @@ def test_wrong_axes_are_refused(filters):
         filters[0].plot(ax=plt.subplots(2)[1])
     with pytest.raises(TypeError, match="Axes"):
         filters[0].plot(ax="left")
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_gain_of_zero_stays_off_the_logarithmic_axis():
+    plant = ct.ss([[0.9, 0], [0.1, 0.8]], np.eye(2), np.eye(2), 0, 0.1, inputs=["u", "d"], outputs=["a", "b"])
+    model = fde.FaultModel(plant, disturbances="d", actuator_faults="u", sensor_faults="b", sensor_noise=0.01)
+    bank = fde.FaultIsolationFilter(model, (0, 1), poles=[0.8], disturbance_bands={"d": (5, 8)})
+    for plot in (bank.plot(), *(member.plot() for member in bank.filters)):
+        for ax in plot.axes.flat:
+            bottom, top = ax.get_ylim()
+            assert 1e-9 * top < bottom < max(line.get_ydata().max() for line in ax.lines) < top

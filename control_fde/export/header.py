@@ -15,7 +15,7 @@ from .linear import add_filter
 from .precision import read_precision
 from .source import Source, usage_notes
 
-# A threshold lies about this many deviations of the noise out.
+# Where the model declares no noise, the threshold is taken to lie this many deviations of it out.
 _THRESHOLD_DEVIATIONS = 3
 
 _ALARM = """
@@ -62,10 +62,11 @@ def monitor_header(runner: Runner, rule: AlarmRule, model: FaultModel, name: str
 
 def add_monitor(source: Source, runner: Runner, rule: AlarmRule, model: FaultModel) -> np.ndarray | None:
     """Add the stages of a monitor. Return the range of the signals for a short type."""
-    # A threshold that was given or calibrated may be the only measure of the true noise.
-    noise = rule.threshold / _THRESHOLD_DEVIATIONS
-    if model.noise:
-        noise = min(noise, rule.noise.rms)
+    if not source.precision.rounded(rule.threshold):
+        raise ValueError(
+            f"precision={source.precision.name!r} cannot hold the threshold {rule.threshold:g}; give a larger one"
+        )
+    noise = rule.noise.rms if model.noise else rule.threshold / _THRESHOLD_DEVIATIONS
     source.define(
         "static const $real ${name}_threshold = $level;", level=source.precision.literal(rule.threshold)
     )

@@ -16,6 +16,8 @@ from .window import SlidingMean
 
 #: The probability that a record gives a threshold that keeps the rate.
 CONFIDENCE = 0.95
+# The risk that the order statistic is chosen for. It is below 5%, since the memory is itself only measured.
+_RISK = 0.02
 
 # Each stretch of the record is whitened by the others. The stretches are dealt to this many folds in turn.
 _FOLDS = 5
@@ -25,7 +27,7 @@ _STRETCH, _MOST_STRETCHES = 20, 10
 # The memory is measured at a level that at least this share of the samples exceeds.
 _MEMORY_RATE = 0.02
 # Advice has this much to spare, since the memory is measured anew when it is followed.
-_LENGTH_MARGIN, _RATE_MARGIN = 1.5, 1.25
+_LENGTH_MARGIN, _RATE_MARGIN = 2.5, 1.25
 # The samples of the model's own noise from which the memory is taken, where the record is too short to show it.
 _SIMULATED = 2**17
 # A threshold this many times the median of the statistic was set by something other than noise.
@@ -149,7 +151,7 @@ def _tolerance_limit(values: np.ndarray, rate: float, memory: float) -> float:
     """
     spells = math.floor(len(values) / memory + 1e-9)
     # The most exceedances that would still be improbably few if the true rate were `rate`.
-    allowed = max(math.floor(special.bdtrik(1 - CONFIDENCE, spells, rate)), 0)
+    allowed = max(math.floor(special.bdtrik(_RISK, spells, rate)), 0)
     rank = len(values) - 1 - math.floor(allowed * memory)
     return float(np.partition(values, rank)[rank])
 

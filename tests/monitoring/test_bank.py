@@ -9,6 +9,7 @@ import pytest
 from scipy import signal
 
 import control_fde as fde
+from control_fde.monitoring import runner
 
 TIME = 0.2 * np.arange(400)
 WAVE = np.sin(TIME - 20) * (TIME >= 20)
@@ -208,3 +209,33 @@ def test_c_names_the_same_faults(dedicated, tmp_path, trust_silence):
     assert results[50, 1] == -1
     expected = np.vstack([response.statistic, response.alarm, response.suspects]).T
     np.testing.assert_allclose(np.delete(results, 50, axis=0), expected, rtol=0, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_threshold_made_from_a_monitors_own_is_a_level_of_its_statistic(voter):
+    monitor = voter.monitor(false_alarm_rate=1e-6)
+    response = watch(monitor, [0.3, 0, 0])
+    assert monitor.threshold == response.threshold == 1 and f"{monitor.threshold!r}" == "1.0"
+    for level in (
+        monitor.threshold + np.float64(0.5),
+        np.float64(0.5) + monitor.threshold,
+        1.5 * monitor.threshold,
+    ):
+        raised = watch(voter.monitor(threshold=pickle.loads(pickle.dumps(level))), [0.3, 0, 0])
+        assert (
+            np.array_equal(raised.alarm, response.statistic > level)
+            and 0 < raised.alarm.sum() < response.alarm.sum()
+        )
+    assert [member.threshold for member in voter.monitor(threshold=5).monitors] == [5, 5, 5]
+    with pytest.warns(UserWarning, match=r"threshold=1.5 \* monitor.threshold"):
+        voter.monitor(threshold=1.5)
+
+
+def test_a_log_or_a_labelled_sample_is_read_once(voter, monkeypatch):
+    calls, monitor = [], voter.monitor()
+    for name in ("read_log", "read_sample"):
+        read = getattr(runner, name)
+        monkeypatch.setattr(runner, name, lambda *a, read=read, **k: calls.append(read) or read(*a, **k))
+    watch(monitor, [0, 0, 0])
+    monitor.step(dict.fromkeys(voter.input_labels, 0.0))
+    assert len(calls) == 2

@@ -74,3 +74,12 @@ def test_to_pandas(estimator, tanks, record):
 def test_a_wrong_setting_is_refused(estimator, keywords):
     with pytest.raises(ValueError, match=next(iter(keywords))):
         estimator.run([], [], **keywords)
+
+
+def test_only_a_band_that_allows_for_the_estimators_error_is_called_a_confidence_band(
+    estimator, tanks, record
+):
+    for size, label in ((0, "90% noise band"), (1, "90% confidence")):
+        response = estimator.run(*record(tanks, 50), confidence=0.9, fault_size=size)
+        assert response.plot().legend.get_texts()[-1].get_text() == label and label in str(response)
+    assert np.isfinite(estimator.run(*record(tanks, 50), confidence=1 - 1e-16).upper).all()

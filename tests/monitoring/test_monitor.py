@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import control_fde as fde
+from control_fde.model.fault_model import revised, system_of
 from control_fde.monitoring.runner import Runner
 
 
@@ -262,3 +263,62 @@ def test_a_filter_without_states_or_controls():
     monitor = fde.FaultDetectionFilter(model, (0, 1), order=0, strictly_proper=False).monitor(start="steady")
     assert not monitor.run(np.full((2, 20), 9)).alarm.any()
     assert monitor.step([0, 9]) and monitor.detection_probability([9])[0] == 1
+
+
+def test_everything_follows_the_models_operating_point(tanks, log):
+    levels, (y, u) = {"upper": 300, "lower": -20, "pump": 7}, log
+    roles = {"faults": ["leak", "fault_pump"], "noise": list(tanks.noise)}
+    lifted, common = (
+        fde.FaultModel(tanks.plant, **roles, operating_point=levels),
+        {"poles": [0.8] * 2, "method": "sampled"},
+    )
+    absolute, zero = (y + np.array([[300], [-20]]), u + 7), ([0, 0], 0)
+    for kind in (fde.FaultDetectionFilter, fde.FaultIsolationFilter):
+        filt = kind(lifted, (0, 2), **common)
+        expected = filt.monitor(operating_point=zero).run(y, u).statistic
+        np.testing.assert_allclose(filt.monitor().run(*absolute).statistic, expected, atol=1e-8)
+    estimator = fde.FaultEstimationFilter(lifted, (0, 2), beta=0.5, **common)
+    expected = estimator.run(y, u, operating_point=zero).estimate
+    np.testing.assert_allclose(estimator.run(*absolute).estimate, expected, atol=1e-8)
+    with pytest.raises(TypeError, match="must be a FaultDetectionFilter, not a FaultEstimationFilter"):
+        fde.Monitor(estimator)
+    with pytest.raises(TypeError, match="must be a FaultIsolationFilter, not a FaultEstimationFilter"):
+        fde.BankMonitor(estimator)
+
+
+def test_an_operating_point_may_hold_the_plants_other_inputs(detector):
+    point = ct.OperatingPoint([0, 0], [7, 0.5], outputs=[300, -20])  # the pump, and the leak
+    assert (
+        not detector.monitor(operating_point=point)
+        .run(np.full((2, 20), [[300], [-20]]), np.full(20, 7))
+        .residual.any()
+    )
+
+
+@pytest.mark.parametrize("bound", ["gaussian", "subgaussian", "union", "chebyshev"])
+def test_an_extreme_rate_gives_a_finite_threshold_or_is_refused_by_name(detector, bound):
+    thresholds = [
+        detector.monitor(false_alarm_rate=rate, bound=bound, start="steady").threshold
+        for rate in (1 - 1e-16, 0.5, 1e-280)
+    ]
+    assert 0 < thresholds[0] < thresholds[1] < thresholds[2] < np.inf
+    with pytest.raises(ValueError, match="false_alarm_rate must be at least"):
+        detector.monitor(false_alarm_rate=5e-324, bound=bound)
+
+
+@pytest.fixture(scope="module")
+def anywhere(tanks):
+    """A detector whose model is marked as one from logs, which may start in any state."""
+    model = revised(tanks, system_of(tanks), fit={"free_start": True, "samples": 1, "notes": ()})
+    return fde.FaultDetectionFilter(model, (0, 2), poles=[0.8, 0.7], method="sampled")
+
+
+def test_a_learnt_start_keeps_the_rate_wherever_the_plant_begins(anywhere, tanks, record):
+    monitor, rng = anywhere.monitor(false_alarm_rate=0.01), np.random.default_rng(0)
+    logs = [record(tanks, 80, seed, state=rng.normal(0, 30, 2), pump=20) for seed in range(100)]
+    assert np.mean([monitor.run(*log, resume=False).alarm for log in logs], axis=0).max() <= 0.04
+    y, u = record(tanks, 150, state=[30, -30], leak=0.3 * (np.arange(150) >= 100))
+    response = monitor.run(y, u, resume=False)
+    assert 10 < response.alarm_intervals[0][0] < 11 and "starts in any state" in monitor.guarantee
+    block = ct.input_output_response(monitor.to_iosys(), response.time, np.vstack([y, u]))
+    np.testing.assert_allclose(block.y[0], response.statistic, atol=1e-7)
