@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ..lti.arrays import Array, adjoint
+from ..lti.arrays import Array, adjoint, nonzero
 from ..lti.bands import Bands, intervals
 from ..lti.norms import Curve, least_gain, resolving_grid
 from ..lti.system import System
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+# Noise below this share of the loudest direction's is lost in rounding.
+_QUIET = 1e-8
 
 
 def _integrate(curve: Curve, edges: Array) -> float:
@@ -38,19 +40,20 @@ def _integrate(curve: Curve, edges: Array) -> float:
 def least_noise_density(faults: Array, noise: Array, each: bool) -> Array:
     """Return, at each frequency, the least noise power of a filter that has unit gain from the faults."""
     U, s, _ = np.linalg.svd(noise, full_matrices=False)
-    # A direction with no noise has no fault either, once the floor has been added.
-    inverse = np.divide(1, s, out=np.zeros_like(s), where=s > 1e-8 * np.maximum(s[:, :1], 1e-4))
-    whitened = inverse[:, :, None] * (adjoint(U) @ faults)
+    faults, quiet = adjoint(U) @ faults, _QUIET * np.maximum(s[:, :1], 1e-4)
+    # A direction with no noise has no fault either, once the floor has been added, unless the frequency is that
+    # of an undamped mode. There the fault has an infinite gain, which the observer turns into a notch in the noise.
+    rounding = np.abs(faults) < 1e-6 * np.linalg.norm(faults, axis=1, keepdims=True)
+    whitened = np.where((s < quiet)[:, :, None] & rounding, 0, faults) / np.maximum(s, quiet)[:, :, None]
     norms = np.linalg.norm(whitened, axis=1)
-    if not norms.all():
-        return np.full(len(faults), np.inf)
     if each:
-        return 1 / norms.min(axis=1) ** 2
+        with np.errstate(divide="ignore"):
+            return 1 / norms.min(axis=1) ** 2
     # The faults may have very different units, so invert with their columns normalised.
+    norms = nonzero(norms)
     whitened = whitened / norms[:, None, :]
-    if not least_gain(whitened).all():
-        return np.full(len(faults), np.inf)
-    return np.sum(np.abs(np.linalg.pinv(whitened, 0) / norms[:, :, None]) ** 2, axis=(1, 2))
+    density = np.sum(np.abs(np.linalg.pinv(whitened, 0) / norms[:, :, None]) ** 2, axis=(1, 2))
+    return np.where(least_gain(whitened) > 0, density, np.inf)
 
 
 def least_noise(source: System, faults: list[int], noise: Array, bands: Bands, each: bool = False) -> float:
@@ -69,3 +72,15 @@ def least_noise(source: System, faults: list[int], noise: Array, bands: Bands, e
         grid = resolving_grid((band,), exponents, points=17)
         total += _integrate(density, np.append(grid[:-1:4], band[1]))
     return total * source.time.period / np.pi
+
+
+def least_noise_near(
+    source: System, faults: list[int], noise: Array, omega: Array, width: float, each: bool
+) -> float:
+    """Return the least noise variance for single frequencies, with each counted as a narrow band."""
+    at, beside = (
+        least_noise_density(response[:, :, faults], response @ noise, each)
+        for response in (source(omega), source(omega + width))
+    )
+    # On an undamped mode the density is 0, which says nothing of a band around it.
+    return float(np.where(at > 1e-6 * beside, at, beside).sum()) * width * source.time.period / 2

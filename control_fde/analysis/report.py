@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..lti.bands import read_bands
-from ..lti.minimal import controllable_part
 from ..model.fault_model import as_model, check_size, system_of
 from ..structure.analyze import Analysis
-from ..structure.diagnosability import Diagnosis, default_rate, least_degree
+from ..structure.diagnosability import Obstacles, default_rate
+from ..structure.least_order import driven_part, least_order
 from ..structure.noise import design_noise
-from ..structure.observer import any_observer
+from ..structure.observer import Observer, any_observer
 from ..structure.reduction import equilibrate_model, reduce
 from ..threads import one_thread
 from .ceiling import least_noise
@@ -51,44 +51,43 @@ def analyze(model: Any, bands: Any = None, *, units: str = "rad/s", **roles: Any
     check_size(model)
     checked = None if bands is None else read_bands(bands, system_of(model).time, units)
     plant = equilibrate_model(model, typical_frequency(checked) if checked else 0.0)
-    # A stable mode that no input drives is no part of the transfer matrix, so it must not raise the least order.
-    plant = replace(
-        plant,
-        system=controllable_part(
-            plant.system, plant.speed, faster_than=1e-8 * plant.speed / system_of(model).time.period
-        ),
-    )
+    plant = replace(plant, system=driven_part(plant.system, plant.speed))
     equations = reduce(model, model.disturbances, plant=plant)
-    diagnosis, remedy = (
-        Diagnosis(equations, model.disturbances, checked),
+    obstacles, remedy = (
+        Obstacles(equations, model.disturbances, checked),
         ", or design with sensitivity='each'",
     )
-    groups = [[fault] for fault in model.faults] + [list(model.faults)]
-    reasons = [diagnosis.structural(group, remedy) for group in groups]
-    ceilings: list[float | None] = [None, None] if checked is None else [0.0, 0.0]
+    singles = [(fault,) for fault in model.faults]
+    reasons = {group: obstacles.structural(group) for group in singles}
+    mixed = None if any(reasons.values()) else obstacles.structural(model.faults, remedy)
+    observer: Observer | None = None
     notes: tuple[str, ...] = ()
-    if checked and not all(reasons):
+    if checked and not all(reasons.values()):
         noise = design_noise(equations)
         observer, notes = any_observer(equations, noise, default_rate(equations, checked)), noise.notes
-        reasons = [
-            reason or diagnosis.in_bands(observer, group, remedy)
-            for reason, group in zip(reasons, groups, strict=True)
-        ]
-        for each, blocked in enumerate((reasons[-1], any(reasons[:-1]))):
-            if not blocked:
-                least = least_noise(
-                    observer.source, equations.columns(model.faults), observer.noise, checked, bool(each)
-                )
-                ceilings[each] = 1 / least if least else np.inf
-    singles = [equations.columns([fault]) for fault in model.faults]
+        reasons = {group: reason or obstacles.in_bands(observer, group) for group, reason in reasons.items()}
+    each = not any(reasons.values())
+    if observer and each and not mixed and len(singles) > 1:
+        mixed = obstacles.in_bands(observer, model.faults, remedy)
+    if len(singles) > 1:
+        reasons[model.faults] = mixed
+    jointly = not any(reasons.values())
+
+    def ceiling(possible: bool, each: bool) -> float | None:
+        if not (checked and observer and possible):
+            return 0.0 if checked else None
+        least = least_noise(observer.source, equations.columns(model.faults), observer.noise, checked, each)
+        return 1 / least if least else np.inf
+
+    joint = ceiling(jointly, each=False)
     return Analysis(
         model.faults,
         checked,
-        tuple(reason is None for reason in reasons[:-1]),
-        reasons[-1] is None,
-        None if any(reasons[:-1]) else least_degree(equations, singles, checked),
-        ceilings[0],
-        ceilings[1],
-        tuple(dict.fromkeys(filter(None, reasons))),
-        notes,
+        tuple(reasons[group] is None for group in singles),
+        jointly,
+        least_order(model, plant, checked) if each else None,
+        joint,
+        ceiling(each, each=True) if len(singles) > 1 else joint,
+        tuple(filter(None, reasons.values())),
+        (*notes, *obstacles.caveats([group for group, reason in reasons.items() if reason is None])),
     )

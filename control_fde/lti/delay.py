@@ -7,7 +7,6 @@ import scipy.signal
 from .arrays import Array
 from .bands import Bands, spread
 from .basis import Basis, sections_of
-from .norms import extreme_gain
 from .system import System
 from .timebase import Timebase
 
@@ -60,22 +59,3 @@ def delay_system(time: Timebase, delay: float, bands: Bands, accuracy: float = 1
         if np.abs(system(omega)[:, 0, 0] - delay_response(time, delay, omega)).max() < accuracy:
             break
     return system
-
-
-def minus_delay(channel: System, delay: System) -> System:
-    """Return channel − delay · I."""
-    A, B, C, D = (np.kron(np.eye(len(channel.D)), M) for M in delay.matrices)
-    stacked = sl.block_diag(channel.A, A), np.vstack([channel.B, B]), np.hstack([channel.C, -C])
-    return System(*stacked, channel.D - D, channel.time)
-
-
-def estimation_error(channel: System, delay: float, bands: Bands) -> float:
-    """Return the largest gain over the bands of the fault channel less the exact delay."""
-    time, I = channel.time, np.eye(len(channel.D))
-
-    def error(omega: Array) -> Array:
-        return channel(omega) - delay_response(time, delay, omega)[:, None, None] * I
-
-    phase = max(high - low for low, high in bands) * delay * time.period
-    stand_in = minus_delay(channel, delay_system(time, delay, bands))
-    return extreme_gain(stand_in, bands, True, error, points=41 + int(4 * phase))[0]

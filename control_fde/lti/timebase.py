@@ -274,3 +274,10 @@ def timebase(dt: Any) -> Timebase:
             "create it with dt=0 for continuous time, or with its sample time"
         )
     return Discrete(dt) if dt else Continuous()
+
+
+def describe_timebase(dt: Any) -> str:
+    """Write a python-control `dt` for a person."""
+    if dt is True:
+        return "in discrete time"
+    return f"sampled every {dt:g} s" if dt else "in continuous time"

@@ -1,6 +1,5 @@
 """A plant together with the role of each input."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,18 +8,20 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arguments import Signals, choice, indices, positive, seconds
+from ..arguments import Signals, choice, seconds
+from ..display import html_table, text_table
 from ..logs.levels import read_levels
-from ..lti.arrays import Array
 from ..lti.realization import from_descriptor, realize
 from ..lti.sampling import HOLDS, sampled
 from ..lti.system import System
-from ..lti.timebase import timebase
+from ..lti.timebase import describe_timebase, timebase
+from .equilibrium import check_declared, read_nonlinear
+from .nonlinear import NonlinearPlant, is_nonlinear
+from .roles import ROLES, assign_roles, model_columns
 
 #: The work grows with the cube of the states, and past this many a design takes a quarter of an hour.
 MAX_STATES = 1200
 
-ROLES = ("controls", "disturbances", "faults", "noise")
 KEYWORDS = (*ROLES, "actuator_faults", "sensor_faults", "sensor_noise", "E", "fault_sizes", "operating_point")
 
 
@@ -34,60 +35,16 @@ def signal_labels(system: ct.InputOutputSystem, what: str) -> tuple[list[str], l
     return inputs, outputs
 
 
-def _assign_roles(labels: list[str], named: dict[str, Signals]) -> dict[str, list[int]]:
-    roles = {role: indices(named[role], labels, role, "input") for role in ROLES}
-    for i, label in enumerate(labels):
-        holders = [role for role in ROLES if i in roles[role]]
-        if len(holders) > 1:
-            raise ValueError(
-                f"the input {label!r} has two roles, {holders[0]} and {holders[1]}; give it one "
-                "(a fault on a control goes in actuator_faults)"
-            )
-        if not holders and named["controls"] is not None:
-            raise ValueError(
-                f"the input {label!r} has no role; add it to controls, disturbances, faults or noise, "
-                "or leave controls out so that it becomes one"
-            )
-        if not holders:
-            roles["controls"].append(i)
-    return roles
-
-
-def _deviations(sensor_noise: ArrayLike, outputs: list[str]) -> Array:
-    values = np.asarray(sensor_noise)
-    if values.dtype.kind not in "iuf":
-        raise TypeError(
-            f"sensor_noise must be one standard deviation or one per output, not {sensor_noise!r}"
-        )
-    if values.shape not in ((), (1,), (len(outputs),)):
-        raise ValueError(
-            f"sensor_noise has shape {values.shape}; give one standard deviation, or one for each of {outputs}"
-        )
-    if not np.all(np.isfinite(values) & (values >= 0)):
-        raise ValueError(f"sensor_noise must be finite and not negative, not {sensor_noise!r}")
-    return np.broadcast_to(values, len(outputs)).astype(float)
-
-
-def _sized(faults: list[tuple[str, int, float]], sizes: Any) -> list[tuple[str, int, float]]:
-    labels = [label for label, _, _ in faults]
-    if sizes is None:
-        return faults
-    if not isinstance(sizes, Mapping):
-        raise TypeError(f"fault_sizes must map labels to sizes, as in {{{labels[0]!r}: 0.5}}, not {sizes!r}")
-    for label in set(sizes) - set(labels):
-        raise ValueError(f"fault_sizes names {label!r}, which is no fault; the faults are {labels}")
-    return [(label, i, positive(sizes.get(label, 1), f"fault_sizes[{label!r}]")) for label, i, _ in faults]
-
-
 class FaultModel:
-    """A linear plant whose inputs are controls, disturbances, faults and noise.
+    """A plant whose inputs are controls, disturbances, faults and noise.
 
     Every role takes a label, an index or a list of them, and may have feedthrough.
 
     Parameters
     ----------
-    plant : StateSpace or TransferFunction
-        The plant, in discrete or continuous time.
+    plant : StateSpace, TransferFunction or NonlinearIOSystem
+        The plant, in discrete or continuous time. A nonlinear one is linearised at `operating_point`, with the
+        ``params`` that it has now. The filters use that linear model, and a `Diagnoser` the nonlinear one.
     controls : str, int or list, optional
         The inputs that a filter is told. By default, those with no other role.
     disturbances : str, int or list, optional
@@ -111,7 +68,8 @@ class FaultModel:
         in multiples of these sizes.
     operating_point : tuple, mapping or OperatingPoint, optional
         The levels ``(y, u)`` about which the plant is linear. Monitors, estimators and diagnosers then take
-        signals in absolute units.
+        signals in absolute units. For a nonlinear plant, give the result of `control.find_operating_point`,
+        which also holds the states and the levels of the unknown inputs.
 
     Attributes
     ----------
@@ -139,10 +97,13 @@ class FaultModel:
     outputs: tuple[str, ...]
     operating_point: dict[str, float] | None
     fit: dict[str, Any] | None = None
+    _nonlinear: NonlinearPlant | None = None
+    #: The continuous system of which this is the sampled form, and the hold.
+    _origin: tuple[System, str] | None = None
 
     def __init__(
         self,
-        plant: ct.StateSpace | ct.TransferFunction,
+        plant: ct.StateSpace | ct.TransferFunction | ct.NonlinearIOSystem,
         *,
         controls: Signals = None,
         disturbances: Signals = (),
@@ -155,48 +116,37 @@ class FaultModel:
         fault_sizes: Mapping[str, float] | None = None,
         operating_point: Any = None,
     ) -> None:
-        system = realize(plant, "the plant")
+        if is_nonlinear(plant):
+            check_declared(plant, operating_point)
+        else:
+            system = realize(plant, "the plant")
         inputs, outputs = signal_labels(plant, "the plant")
         if E is not None:
             if not isinstance(plant, ct.StateSpace):
-                raise ValueError("E needs the plant as a StateSpace, since a TransferFunction has no states")
-            system = from_descriptor(system, E)
-        roles = _assign_roles(inputs, dict(zip(ROLES, (controls, disturbances, faults, noise), strict=True)))
-        actuators = indices(actuator_faults, inputs, "actuator_faults", "input")
-        for i in set(actuators) - set(roles["controls"]):
-            raise ValueError(
-                f"actuator_faults names {inputs[i]!r}, which is no control; "
-                f"the controls are {[inputs[k] for k in roles['controls']]}"
-            )
-        sensors = indices(sensor_faults, outputs, "sensor_faults", "output")
-        deviations = np.zeros(len(outputs)) if sensor_noise is None else _deviations(sensor_noise, outputs)
-        noisy = np.flatnonzero(deviations).tolist()
-
-        # Each input of the model is a column of [plant, I], with a gain.
-        columns = {role: [(inputs[i], i, 1.0) for i in roles[role]] for role in ROLES}
-        columns["faults"] += [(f"fault_{inputs[i]}", i, 1.0) for i in actuators]
-        columns["faults"] += [(f"fault_{outputs[i]}", len(inputs) + i, 1.0) for i in sensors]
-        columns["noise"] += [(f"noise_{outputs[i]}", len(inputs) + i, deviations[i]) for i in noisy]
-        if not columns["faults"]:
-            raise ValueError("the model has no fault; name one in faults, actuator_faults or sensor_faults")
-        columns["faults"] = _sized(columns["faults"], fault_sizes)
-        if not outputs:
-            raise ValueError("the plant has no output; add its sensors")
-        labels, sources, gains = zip(*(column for role in ROLES for column in columns[role]), strict=True)
-        for label, uses in Counter([*labels, *outputs]).items():
-            if uses > 1:
                 raise ValueError(
-                    f"the model has the duplicate label {label!r}; give every signal its own label"
+                    "E needs the plant as a StateSpace, since it multiplies the matrices' states"
                 )
-        selection = np.eye(len(inputs) + len(outputs))[:, list(sources)] * gains
-        system = system.scaled(right=selection[: len(inputs)])
-        self._system = replace(system, D=system.D + selection[len(inputs) :])
+            system = from_descriptor(system, E)
+        roles = assign_roles(inputs, dict(zip(ROLES, (controls, disturbances, faults, noise), strict=True)))
+        columns = model_columns(
+            inputs, outputs, roles, actuator_faults, sensor_faults, sensor_noise, fault_sizes
+        )
         for role in ROLES:
             setattr(self, role, tuple(label for label, _, _ in columns[role]))
         self.outputs = tuple(outputs)
-        self._name, self._plant_inputs = plant.name, inputs
-        self._states = plant.state_labels if isinstance(plant, ct.StateSpace) and E is None else []
+        if is_nonlinear(plant):
+            self._nonlinear, system = read_nonlinear(plant, operating_point, roles["controls"])
+            at = self._nonlinear
+            operating_point = at.values(at.point)[system.nstates :], at.inputs[roles["controls"]]
         self.operating_point = read_levels(operating_point, self.outputs, self.controls, inputs)
+
+        # Each input of the model is a column of [plant, I], with a gain.
+        _, sources, gains = zip(*(column for role in ROLES for column in columns[role]), strict=True)
+        selection = np.eye(len(inputs) + len(outputs))[:, list(sources)] * gains
+        system = system.scaled(right=selection[: len(inputs)])
+        self._system = replace(system, D=system.D + selection[len(inputs) :])
+        self._name, self._plant_inputs = plant.name, inputs
+        self._states = [] if isinstance(plant, ct.TransferFunction) or E is not None else plant.state_labels
 
     @property
     def dt(self) -> Any:
@@ -244,7 +194,10 @@ class FaultModel:
         if self._system.time.discrete:
             raise ValueError(f"the model is already discrete, with dt={self.dt}; sample the continuous model")
         self._require_proper("sampled form")
-        return revised(self, sampled(self._system, Ts, method))
+        nonlinear = self._nonlinear and replace(self._nonlinear, hold=method)
+        return revised(
+            self, sampled(self._system, Ts, method), _nonlinear=nonlinear, _origin=(self._system, method)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         # Plain arrays and strings, so that a stored model does not depend on private classes.
@@ -256,6 +209,8 @@ class FaultModel:
             "name": self._name,
             "plant_inputs": self._plant_inputs,
             "states": self._states,
+            "nonlinear": self._nonlinear,
+            "origin": self._origin and (self._origin[0].matrices, self._origin[1]),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -265,6 +220,38 @@ class FaultModel:
         self._system = System(A, B, C, D, timebase(state["dt"]), state["derivatives"])
         self._name, self._states, self._plant_inputs = state["name"], state["states"], state["plant_inputs"]
         self.operating_point, self.fit = state.get("operating_point"), state.get("fit")
+        self._nonlinear = state.get("nonlinear")
+        if state.get("origin"):
+            (A, B, C, D), hold = state["origin"]
+            self._origin = System(A, B, C, D, timebase(0)), hold
+
+    def _summary(self) -> tuple[list[tuple[str, str]], tuple[str, ...]]:
+        """Return the rows and the notes of the printed model."""
+        timing = describe_timebase(self.dt)
+        if self._origin and self._origin[1] == "foh":
+            timing += " with inputs that move linearly"
+        rows = [
+            (
+                "plant",
+                f"{'nonlinear' if self._nonlinear else 'linear'}, of order {self._system.nstates}, {timing}",
+            )
+        ]
+        rows += [
+            (role, ", ".join(getattr(self, role))) for role in ("outputs", *ROLES) if getattr(self, role)
+        ]
+        if self.operating_point:
+            rows.append(
+                ("operating point", ", ".join(f"{k} = {v:.6g}" for k, v in self.operating_point.items()))
+            )
+        if self.fit:
+            rows.append(("learnt from", f"{self.fit['samples']:,} samples"))
+        return rows, tuple((self.fit or {}).get("notes", ()))
+
+    def __str__(self) -> str:
+        return text_table(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return html_table("FaultModel", *self._summary())
 
     def __repr__(self) -> str:
         roles = "".join(
@@ -293,10 +280,31 @@ def plant_inputs_of(model: FaultModel) -> list[str]:
     return model._plant_inputs
 
 
+def nonlinear_of(model: FaultModel) -> NonlinearPlant | None:
+    """Return the nonlinear plant of which the model's dynamics are the linearisation, if there is one."""
+    return model._nonlinear
+
+
+def origin_of(model: FaultModel) -> tuple[System, str] | None:
+    """Return the continuous dynamics and the hold, if the model came from `FaultModel.sample`."""
+    return model._origin
+
+
 def revised(model: FaultModel, system: System, **attributes: Any) -> FaultModel:
-    """Return the model with other dynamics, and with other `noise` labels or another `operating_point`."""
-    result = object.__new__(FaultModel)
-    result.__dict__.update(model.__dict__, _system=system, **attributes)
+    """Return the model with other dynamics, and with other `noise` labels or another `operating_point`.
+
+    It stays nonlinear only if its response to the controls and its operating point stay as they are.
+    """
+    result, controls = object.__new__(FaultModel), slice(len(model.controls))
+    result.__dict__.update(model.__dict__, _system=system)
+    if system is not model._system:
+        result._origin = None
+    same = all(
+        map(np.array_equal, system.columns(controls).matrices, model._system.columns(controls).matrices)
+    )
+    if not same or attributes.get("operating_point", model.operating_point) != model.operating_point:
+        result._nonlinear = None
+    result.__dict__.update(attributes)
     return result
 
 

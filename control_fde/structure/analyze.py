@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..display import html_table, text_table
 from ..lti.bands import Bands, describe
 
 
@@ -29,7 +30,7 @@ class Analysis:
     reasons : tuple of str
         Why a fault, or a mix of faults, cannot be seen.
     notes : tuple of str
-        What the ceilings assume about the noise.
+        What the ceilings assume about the noise, and any tiny entries of the plant on which a verdict rests.
 
     Examples
     --------
@@ -47,7 +48,7 @@ class Analysis:
     reasons: tuple[str, ...]
     notes: tuple[str, ...]
 
-    def __str__(self) -> str:
+    def _summary(self) -> tuple[list[tuple[str, str]], list[str]]:
         rows = [("bands", describe(self.bands) if self.bands else "almost every frequency")]
         rows += [
             (fault, "detectable" if seen else "not detectable")
@@ -60,6 +61,10 @@ class Analysis:
             rows.append(("SNR ceiling", f"{self.snr_ceiling:.4g}"))
         if self.snr_ceiling_each and len(self.faults) > 1:
             rows.append(("SNR ceiling, each", f"{self.snr_ceiling_each:.4g}"))
-        width = max(len(name) for name, _ in rows) + 2
-        reasons = (f"{reason[0].upper()}{reason[1:]}." for reason in self.reasons)
-        return "\n".join([*(f"{name:<{width}}{value}" for name, value in rows), *reasons, *self.notes])
+        return rows, [*(f"{reason[0].upper()}{reason[1:]}." for reason in self.reasons), *self.notes]
+
+    def __str__(self) -> str:
+        return text_table(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return html_table("Analysis", *self._summary())

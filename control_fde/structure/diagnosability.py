@@ -1,19 +1,29 @@
 """Which faults the residuals can see, why not, and at what order."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
-from ..lti.arrays import Array, nonzero, rank
+from ..errors import SolverError
+from ..lti.arrays import nonzero, rank
 from ..lti.bands import Bands, describe, intervals
 from ..lti.norms import extreme_gain, least_gain
 from ..lti.system import System
-from .observer import Observer
+from ..model.residue import Residue, find_residue
+from .least_order import least_degree as least_degree
+from .noise import design_noise
+from .observer import Observer, any_observer
 from .reduction import Equations, reduce
 
 #: A gain this far below that of the neighbouring frequencies is a zero.
 ZERO_DEPTH = 1e-7
+
+_RESIDUE_REMEDY = (
+    "a numerical linearisation left them where the derivative is 0, set them to 0, or give FaultModel the nonlinear "
+    "system and its operating_point"
+)
 
 
 def _quoted(labels: Sequence[str], noun: str) -> str:
@@ -35,10 +45,16 @@ def _blind_frequency(channel: System, bands: Bands, rate: float) -> float | None
 
 
 class Obstacles:
-    """Says why a set of faults cannot be seen, in words that name the cause and the remedy."""
+    """Says why a set of faults cannot be seen, in words that name the cause and the remedy.
 
-    def __init__(self, equations: Equations, decoupled: Sequence[str], bands: Bands | None) -> None:
+    `attenuable` says whether the caller takes ``disturbance_bands``, which is then offered as a remedy.
+    """
+
+    def __init__(
+        self, equations: Equations, decoupled: Sequence[str], bands: Bands | None, attenuable: bool = True
+    ) -> None:
         self.equations, self.decoupled, self.bands = equations, list(decoupled), bands
+        self.attenuable = attenuable
         self.where = f"at {describe(bands)}" if bands else "at any frequency"
 
     @cached_property
@@ -80,10 +96,63 @@ class Obstacles:
             sensors = len(self.equations.model.outputs)
             text += f", and there are too few sensors ({sensors}) to tell them apart"
         remedy = ", or, if they act in different bands, attenuate the disturbance with disturbance_bands"
-        return f"{text}; add a sensor that separates them{remedy if disturbances else ''}"
+        return f"{text}; add a sensor that separates them{remedy if disturbances and self.attenuable else ''}"
 
     def structural(self, faults: Sequence[str], joint_remedy: str = "") -> str | None:
         """Say why the faults cannot be seen jointly at almost every frequency, or return None if they can."""
+        return self._with_residue(self._structural(faults, joint_remedy), faults)
+
+    def in_bands(self, observer: Observer, faults: Sequence[str], joint_remedy: str = "") -> str | None:
+        """Say at which frequency of the bands the faults cannot be seen jointly, or return None."""
+        return self._with_residue(self._in_bands(observer, faults, joint_remedy), faults)
+
+    def caveats(self, groups: Sequence[Sequence[str]]) -> list[str]:
+        """Return a note if some of these groups of faults, which can all be seen, owe that to tiny entries."""
+        residue = find_residue(self.equations.model, in_column_too=True)
+        cleared = residue and self._without(residue)
+        hidden = [fault for group in groups if cleared and cleared.sees(group) is False for fault in group]
+        if not residue or not hidden:
+            return []
+        return [
+            f"Only tiny entries of the plant ({residue.entries}) let the sensors see the "
+            f"{_quoted(list(dict.fromkeys(hidden)), 'fault')}. If {_RESIDUE_REMEDY}."
+        ]
+
+    def sees(self, faults: Sequence[str]) -> bool | None:
+        """Say whether the faults can be seen jointly throughout the bands, or return None if no observer is found."""
+        if self.equations.normal_rank(self.equations.columns(faults)) < len(faults):
+            return False
+        if self.bands is None:
+            return True
+        if self._observer is None:
+            return None
+        return self._blind_at(self._observer, faults) is None
+
+    @cached_property
+    def _observer(self) -> Observer | None:
+        equations = self.equations
+        with suppress(SolverError):
+            return any_observer(equations, design_noise(equations), default_rate(equations, self.bands or ()))
+        return None
+
+    def _without(self, residue: Residue) -> "Obstacles":
+        frequency = (self.bands[0][0] + self.bands[-1][1]) / 2 if self.bands else 0.0
+        return Obstacles(reduce(residue.cleared, self.decoupled, frequency), self.decoupled, self.bands)
+
+    @cached_property
+    def _suspects(self) -> list[tuple[Residue, "Obstacles"]]:
+        """The sets of tiny entries, the smaller first, each with the obstacles that remain without it."""
+        found = (find_residue(self.equations.model, in_column_too) for in_column_too in (True, False))
+        return [(residue, self._without(residue)) for residue in found if residue]
+
+    def _with_residue(self, reason: str | None, faults: Sequence[str]) -> str | None:
+        """Add to a reason the tiny entries without which it would not hold."""
+        for residue, cleared in self._suspects if reason else []:
+            if cleared.sees(faults):
+                return f"{reason}. But only tiny entries of the plant ({residue.entries}) hide it: if {_RESIDUE_REMEDY}"
+        return reason
+
+    def _structural(self, faults: Sequence[str], joint_remedy: str) -> str | None:
         equations = self.equations
         for fault in faults:
             if equations.normal_rank(equations.columns([fault])) == 0:
@@ -109,27 +178,27 @@ class Obstacles:
         mix = _quoted(group, "fault")
         return f"a mix of the {mix} cannot be seen {self.where}: {reason}, or leave out a fault{joint_remedy}"
 
-    def in_bands(self, observer: Observer, faults: Sequence[str], joint_remedy: str = "") -> str | None:
-        """Say at which frequency of the bands the faults cannot be seen jointly, or return None."""
-        groups = [[fault] for fault in faults] + [list(faults)] * (len(faults) > 1)
-        for group in groups if self.bands else []:
-            channel = observer.source.columns(self.equations.columns(group))
-            omega = _blind_frequency(channel, self.bands or (), observer.rate)
-            if omega is None:
-                continue
-            subject = ("" if len(group) == 1 else "a mix of the ") + _quoted(group, "fault")
-            mimics = self._mimics(group, omega)
-            reason = "sits on a zero of the plant, or on a pole that hides it; add a sensor"
-            reason = self._alike(mimics) if mimics else reason
-            remedy = joint_remedy if len(group) > 1 else ""
-            return (
-                f"{subject} cannot be seen at {omega:.6g} rad/s: it {reason}, "
-                f"or leave that frequency out of the bands{remedy}"
-            )
-        return None
+    def _in_bands(self, observer: Observer, faults: Sequence[str], joint_remedy: str) -> str | None:
+        omega = self._blind_at(observer, faults)
+        if omega is None:
+            return None
+        # A fault that is hidden alone hides every group that holds it, and is the better thing to name.
+        for fault in faults if len(faults) > 1 else []:
+            if reason := self._in_bands(observer, [fault], ""):
+                return reason
+        subject = ("" if len(faults) == 1 else "a mix of the ") + _quoted(faults, "fault")
+        mimics = self._mimics(faults, omega)
+        reason = "sits on a zero of the plant, or on a pole that hides it; add a sensor"
+        reason = self._alike(mimics) if mimics else reason
+        remedy = joint_remedy if len(faults) > 1 else ""
+        return (
+            f"{subject} cannot be seen at {omega:.6g} rad/s: it {reason}, "
+            f"or leave that frequency out of the bands{remedy}"
+        )
 
-
-Diagnosis = Obstacles
+    def _blind_at(self, observer: Observer, faults: Sequence[str]) -> float | None:
+        channel = observer.source.columns(self.equations.columns(faults))
+        return _blind_frequency(channel, self.bands, observer.rate) if self.bands else None
 
 
 def slowest_pole(equations: Equations) -> float:
@@ -145,51 +214,3 @@ def default_rate(equations: Equations, bands: Bands) -> float:
     """Return the decay rate that keeps a filter usefully stable, and as a rule costs under 1% of the SNR."""
     widths = [(high - low) / 200 for low, high in intervals(bands)]
     return min(widths or [omega / 10 or slowest_pole(equations) for omega, _ in bands])
-
-
-def _relation_responses(equations: Equations, points: Array, columns: list[int]) -> tuple[Array, Array]:
-    """Return the degrees of a minimal polynomial basis of the relations, and how much of the columns each sees.
-
-    A relation is a row [nₓ, n_y] with nₓ (A − λI) + n_y C = 0. In staircase form it is found block by block,
-    from the last block that it uses down to n_y.
-    """
-    A, Z, sizes = equations.staircase
-    m, n = len(equations.system.C), sum(sizes)
-    pencil, inputs = np.vstack([equations.system.C @ Z, A])[: m + n, :n], equations.unit_columns[:, columns]
-    inputs = np.vstack([inputs[len(Z) :], (Z.T @ inputs[: len(Z)])[:n]])
-    edges = np.cumsum([0, m, *sizes, 0])
-    rows, degrees = np.zeros((len(points), 0, m + n), dtype=complex), []
-    for k in reversed(range(len(sizes) + 1)):
-        own, following = slice(edges[k], edges[k + 1]), slice(edges[k + 1], edges[k + 2])
-        states = slice(following.start - m, following.stop - m)
-        link = pencil[own, states]
-        left = (
-            points[:, None, None] / equations.plant.speed * rows[:, :, following] - rows @ pencil[:, states]
-        )
-        rows[:, :, own] = left @ np.linalg.pinv(link, 0)
-        new = np.zeros((len(points), len(link) - link.shape[1], m + n))
-        new[:, :, own] = np.linalg.svd(link)[0][:, link.shape[1] :].T
-        rows = np.concatenate([rows, new], axis=1)
-        rows /= np.linalg.norm(rows, axis=2, keepdims=True)
-        degrees += [k] * new.shape[1]
-    return np.array(degrees), rows @ inputs
-
-
-def least_degree(equations: Equations, groups: Sequence[list[int]], bands: Bands | None) -> int:
-    """Return the least degree at which the relations see each group of columns with full rank.
-
-    They must do so at almost every frequency, and at the edges of the bands, where integrators put zeros.
-    """
-    probes = equations.plant.probes
-    points = np.append(probes, equations.system.time.point(np.unique(bands or [])))
-    columns = [column for group in groups for column in group]
-    degrees, responses = _relation_responses(equations, points, columns)
-    responses = responses / nonzero(np.linalg.norm(responses, axis=1, keepdims=True))
-
-    def sees(degree: int, group: list[int]) -> bool:
-        V = responses[:, degrees <= degree][:, :, [columns.index(column) for column in group]]
-        full = least_gain(V) > 100 * equations.tolerance
-        return bool(full[: len(probes)].any() and full[len(probes) :].all())
-
-    enough = (degree for degree in np.unique(degrees) if all(sees(degree, group) for group in groups))
-    return int(next(enough, degrees.max()))

@@ -82,8 +82,9 @@ class Observer(Structure):
 
     name = "observer"
 
-    def __init__(self, equations: Equations, noise: Noise, rate: float) -> None:
-        super().__init__(innovations(equations, noise, rate), noise.selection(equations))
+    def __init__(self, equations: Equations, noise: Noise, rate: float, source: System | None = None) -> None:
+        # A `source` is the innovations after some invertible filter.
+        super().__init__(source or innovations(equations, noise, rate), noise.selection(equations))
         self.rate = rate
         channel = self.source.scaled(right=self.noise)
         factor = channel.gramian_factor()

@@ -110,3 +110,14 @@ def test_the_limit_counts_patterns_and_not_faults():
 def test_bad_frequencies(frequencies, error, message):
     with pytest.raises(error, match=message):
         fde.achievable_signatures(ct.ss(0.5, 1, 1, 0, 0.1), frequencies, faults=0)
+
+
+def test_the_published_bank_of_the_aircraft_has_its_signatures(case):
+    aircraft = case("aircraft_cs1_1")
+    rows = aircraft.expected["bank_achievable_at_0_rad_s"]
+    bank = fde.FaultIsolationFilter(aircraft.model, (0, 0), signatures=rows)
+    for point in (1e-4j, 0.1j, 3j):
+        gains = np.abs(bank(point) @ np.vstack([aircraft.system(point), np.eye(22, 33)]))
+        shares = gains / gains.max(axis=1, keepdims=True)
+        assert (shares[:, 25:] > 1e-3).astype(int).tolist() == rows
+        assert shares[shares <= 1e-3].max() < 1e-6 > shares[:, :25].max()
