@@ -3,17 +3,12 @@
 import argparse
 import subprocess
 import sys
+from pathlib import Path
 
-NAMES = [
-    "reference_designs",
-    "against_alternation",
-    "against_rivals",
-    "published_cases",
-    "scale",
-    "design_profile",
-    "monitor_speed",
-    "random_sweep",
-]
+# A benchmark is a module of this folder that has a `main`.
+NAMES = sorted(
+    path.stem for path in Path(__file__).parent.glob("[a-z]*.py") if "\ndef main(" in path.read_text("utf-8")
+)
 
 
 def main():

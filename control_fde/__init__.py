@@ -11,6 +11,9 @@ from .filters.detection import FaultDetectionFilter
 from .filters.estimation import FaultEstimationFilter
 from .filters.isolation import FaultIsolationFilter
 from .filters.tradeoff import TradeoffResponse, tradeoff_curve
+from .identification.identify import identify
+from .identification.refine import refine
+from .identification.validate import Validation, validate
 from .lti.norms import hinf_norm, hminus_index
 from .model.fault_model import FaultModel
 from .monitoring.bank import BankMonitor
@@ -43,11 +46,15 @@ __all__ = [
     "Score",
     "SolverError",
     "TradeoffResponse",
+    "Validation",
     "achievable_signatures",
     "analyze",
     "evaluate",
     "examples",
     "hinf_norm",
     "hminus_index",
+    "identify",
+    "refine",
     "tradeoff_curve",
+    "validate",
 ]
