@@ -16,7 +16,8 @@ ONSET, LENGTH, WITHIN = 600, 300, 100
 def plants():
     if not cases.FOLDER.is_dir():
         print(f"{cases.ABSENT}, so only the example plants run")
-        return {"turbine": (fde.examples.turbine(), [(0, 2)]), "power system": (fde.examples.power_system(), [(0, 3)])}
+        turbine, grid = fde.examples.turbine(), fde.examples.power_system()
+        return {"turbine": (turbine, [(0, 2)]), "power system": (grid, [(0, 3)])}
     return {name: (cases.load(name).model, cases.load(name).bands) for name in cases.WITH_BANDS}
 
 
@@ -27,7 +28,9 @@ def false_alarms(model, bands, interval=2000, runs=100):
     for _ in range(runs):
         y, u = operation.log(40 * interval, rng)
         for begin in range(0, y.shape[1], interval):
-            alarm = diagnoser.run(y[:, begin : begin + interval], u[:, begin : begin + interval], resume=begin > 0).alarm
+            alarm = diagnoser.run(
+                y[:, begin : begin + interval], u[:, begin : begin + interval], resume=begin > 0
+            ).alarm
             if alarm.any():
                 break
         times.append(begin + (alarm.argmax() if alarm.any() else interval))
@@ -38,7 +41,10 @@ def fault_signals(bands, dt, rng):
     """Return a step, a ramp, a sinusoid in the first band and noise of that band, each with peaks of about 1."""
     k, (low, high) = np.arange(LENGTH), np.multiply(bands[0], dt)
     waves = np.sin(np.outer(k, rng.uniform(low, high, 20)) + rng.uniform(0, 2 * np.pi, 20))
-    shapes = {"sinusoid": np.sin(rng.uniform(low + (high - low) / 5, high) * k), "noise": waves.sum(axis=1) / 6}
+    shapes = {
+        "sinusoid": np.sin(rng.uniform(low + (high - low) / 5, high) * k),
+        "noise": waves.sum(axis=1) / 6,
+    }
     shapes |= {"step": np.ones(LENGTH), "ramp": np.minimum(k / WITHIN, 1)}
     return {name: np.append(np.zeros(ONSET), rng.choice([-1, 1]) * shape) for name, shape in shapes.items()}
 
@@ -87,7 +93,9 @@ def undeclared(model, bands, rounds=1):
     plant, rng, counts = model.plant, np.random.default_rng(2), Counter()
     roles = {role: getattr(model, role) for role in ("controls", "disturbances", "faults", "noise")}
     diagnoser = fde.Diagnoser(model, bands)
-    others = [{"sensor_faults": label} for label in model.outputs] + [{"actuator_faults": c} for c in model.controls]
+    others = [{"sensor_faults": label} for label in model.outputs] + [
+        {"actuator_faults": c} for c in model.controls
+    ]
     for other in others[:: 1 + len(others) // 8]:
         wider = fde.FaultModel(plant, **roles, **other)
         label = wider.faults[-1]
@@ -99,7 +107,9 @@ def undeclared(model, bands, rounds=1):
             for signal in fault_signals(bands, model.dt, rng).values():
                 log = operation.log(len(signal), rng, {label: 10 * least * signal})
                 event = main_event(diagnoser.run(*log), model.dt)
-                counts.update(trials=1, alarm=event is not None, undeclared=event is not None and not event.candidates)
+                counts.update(
+                    trials=1, alarm=event is not None, undeclared=event is not None and not event.candidates
+                )
     return counts
 
 
@@ -120,10 +130,16 @@ def main():
     for name, (model, bands) in plants().items():
         print(name)
         if "quiet" in parts:
-            print("  time to a false alarm over the promised one: {:.2f} ± {:.2f}".format(*false_alarms(model, bands)))
+            print(
+                "  time to a false alarm over the promised one: {:.2f} ± {:.2f}".format(
+                    *false_alarms(model, bands)
+                )
+            )
         if "names" in parts:
             counts, error = names(model, bands)
-            print(f"  {shares(counts, 'candidate', 'first', 'alone', 'one_event')}; steps sized within {error:.1%}")
+            print(
+                f"  {shares(counts, 'candidate', 'first', 'alone', 'one_event')}; steps sized within {error:.1%}"
+            )
         if "undeclared" in parts:
             print(f"  undeclared faults: {shares(undeclared(model, bands), 'alarm', 'undeclared')}")
         if "gaps" in parts:

@@ -8,7 +8,7 @@ from control_fde.lti.simulation import Simulation
 
 
 class Operation:
-    """Simulates a discrete model. Its controls and loads step at random, by about `size` noise deviations of effect."""
+    """Simulates a discrete model. Its controls and loads step at random, and move it by `size` noise deviations."""
 
     def __init__(self, model, size=1000.0):
         self.model, plant = model, model.plant
@@ -17,7 +17,9 @@ class Operation:
         A, B, C, D = plant.A, plant.B, plant.C, plant.D
         K = np.zeros((controls, len(A)))
         if controls and np.abs(linalg.eigvals(A)).max() > 1 - 1e-9:
-            K = ct.dlqr(A, B[:, :controls], C.T @ C + 1e-9 * np.eye(len(A)), np.eye(controls), method="scipy")[0]
+            K = ct.dlqr(
+                A, B[:, :controls], C.T @ C + 1e-9 * np.eye(len(A)), np.eye(controls), method="scipy"
+            )[0]
         # The outputs, and then the controls that the plant really gets.
         C, D = np.vstack([C - D[:, :controls] @ K, -K]), np.vstack([D, np.eye(controls, plant.ninputs)])
         self._loop = Simulation(A - B[:, :controls] @ K, B, C, D)
@@ -29,7 +31,9 @@ class Operation:
         """Return (samples, inputs), without a fault."""
         levels = rng.standard_normal((samples // hold + 1, len(self._sizes))) * self._sizes
         noise = rng.standard_normal((samples, self.counts[3]))
-        return np.hstack([np.repeat(levels, hold, axis=0)[:samples], np.zeros((samples, self.counts[2])), noise])
+        return np.hstack(
+            [np.repeat(levels, hold, axis=0)[:samples], np.zeros((samples, self.counts[2])), noise]
+        )
 
     def log(self, samples, rng, faults=None, cut=250):
         """Return y and u as (signals, samples), without the first `cut`. `faults` maps a label to its signal."""

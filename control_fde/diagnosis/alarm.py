@@ -10,7 +10,7 @@ from math import log
 import numpy as np
 
 from ..lti.arrays import Array
-from .evidence import STRIDE, Evidence, in_batches
+from .evidence import CHUNK, STRIDE, Evidence, in_batches
 from .hypotheses import Hypothesis
 
 # No hypothesis counts for more than this above the threshold, so that an alarm ends soon after its fault.
@@ -19,8 +19,6 @@ _HEADROOM = 4.0
 _HYSTERESIS = 4.0
 #: The most evidence of one sample, for or against. The odds of a whole stride then stay within range.
 MOST_EVIDENCE = 40.0
-# The samples whose evidence is in the processor's cache at a time.
-_CHUNK = 2048
 
 
 def accumulate(ratios: Array, odds: Array, caps: Array) -> Array:
@@ -108,8 +106,8 @@ class Alarm:
             ]
         whole = len(innovations) - len(innovations) % STRIDE
         statistic, on = np.empty(len(innovations)), np.empty(len(innovations), dtype=bool)
-        for begin in range(0, whole, _CHUNK):
-            chunk = slice(begin, min(begin + _CHUNK, whole))
+        for begin in range(0, whole, CHUNK):
+            chunk = slice(begin, min(begin + CHUNK, whole))
             statistic[chunk], on[chunk] = self._strides(innovations[chunk])
         for k in range(whole, len(innovations)):
             self.step(innovations[k])

@@ -10,6 +10,9 @@ from .hypotheses import Hypothesis
 
 #: The samples that one matrix product advances.
 STRIDE = 16
+#: The most samples that are taken at once. With `_BATCH` predictors, their signals stay in the processor's cache.
+CHUNK = 2048
+_BATCH = 24
 
 
 def _shape(hypothesis: Hypothesis) -> int:
@@ -18,7 +21,7 @@ def _shape(hypothesis: Hypothesis) -> int:
 
 def in_batches(hypotheses: Sequence[Hypothesis]) -> list[Hypothesis]:
     """Order hypotheses so that those of one shape, which run as one batch, are neighbours."""
-    return sorted(hypotheses, key=_shape)
+    return sorted(hypotheses, key=lambda each: (_shape(each), len(each.A)))
 
 
 def _padded(matrices: Sequence[Array], rows: int, columns: int) -> Array:
@@ -57,28 +60,35 @@ class _Batch:
         impulse = np.array([0 * D, D, *(C @ column for column in reach[:-1])])
         lags = np.maximum(np.subtract.outer(np.arange(STRIDE), np.arange(STRIDE)) + 1, 0)
         # The signals of a stride are ordered by direction, and then by sample.
-        self.D = impulse[lags].transpose(2, 3, 0, 4, 1).reshape(count, d * STRIDE, d * STRIDE)
+        through = impulse[lags].transpose(2, 3, 0, 4, 1).reshape(count, d * STRIDE, d * STRIDE)
+        self.output = np.concatenate(
+            [through, np.stack(observe, axis=2).reshape(count, d * STRIDE, -1)], axis=2
+        )
         self.B = np.stack(reach[::-1], axis=3).reshape(count, self.order, d * STRIDE)
-        self.C = np.stack(observe, axis=2).reshape(count, d * STRIDE, self.order)
-        self.A = np.linalg.matrix_power(A, STRIDE)
+        self.powers = [np.linalg.matrix_power(A, STRIDE)]
+        while len(self.powers) < (CHUNK // STRIDE).bit_length():
+            power = self.powers[-1] @ self.powers[-1]
+            self.powers.append(np.where(np.abs(power) < 1e-100, 0, power))  # subnormal numbers are slow
 
     def advance(self, innovations: Array, states: Array, gains: Array) -> None:
         """Write ‖v‖² − ‖z‖² for (innovations, sample of a stride, strides) into `gains`, and move `states` on."""
-        count, strides = len(self.A), innovations.shape[2]
-        v = (self.directions @ innovations.reshape(len(innovations), -1)).reshape(count, -1, strides)
-        x = np.concatenate([states[:, :, None], self.B @ v], axis=2)
-        power, span = self.A, 1
-        while span <= strides:
-            x[:, :, span:] += power @ x[:, :, :-span]
-            power, span = power @ power, 2 * span
-            power[np.abs(power) < 1e-100] = 0  # subnormal numbers are slow
+        count, width, strides = len(self.B), self.B.shape[2], innovations.shape[2]
+        v = (self.directions @ innovations.reshape(len(innovations), -1)).reshape(count, width, strides)
+        x = _states(self.powers, self.B @ v, states)
         states[:] = x[:, :, -1]
-        z = self.D @ v
-        z += self.C @ x[:, :, :-1]
+        z = self.output @ np.concatenate([v, x[:, :, :-1]], axis=1)
         v *= v
         z *= z
         v -= z
         np.sum(v.reshape(count, -1, STRIDE, strides), axis=1, out=gains)
+
+
+def _states(powers: Sequence[Array], drive: Array, first: Array) -> Array:
+    """Iterate x⁺ = A x + drive for (predictors, states, steps). `powers` holds A, A², A⁴ and so on."""
+    states = np.concatenate([first[:, :, None], drive], axis=2)
+    for level, power in enumerate(powers[: drive.shape[2].bit_length()]):
+        states[:, :, 2**level :] += power @ states[:, :, : -(2**level)]
+    return states
 
 
 class Evidence:
@@ -88,8 +98,10 @@ class Evidence:
         self.penalties = np.array([each.penalty for each in hypotheses])
         self._batches, first = [], 0
         for _, members in groupby(hypotheses, _shape):
-            self._batches.append(_Batch(list(members), first))
-            first = self._batches[-1].members.stop
+            alike = list(members)
+            for part in np.array_split(np.arange(len(alike)), -(-len(alike) // _BATCH)):
+                self._batches.append(_Batch([alike[k] for k in part], first))
+                first += len(part)
         directions, A, B, C, D = _stacks(hypotheses)
         count, self._width, self._order = C.shape
         # One sample takes one product, from [x; v] to x⁺ and the two factors of (‖v‖² − ‖z‖²)/2.
@@ -111,7 +123,7 @@ class Evidence:
         return self._ones.dot(result[n:middle] * result[middle:]) - self.penalties
 
     def strides(self, innovations: Array, state: Array) -> Array:
-        """Return the evidence of whole strides of samples, as (hypotheses, sample of a stride, strides)."""
+        """Return the evidence of whole strides, up to a `CHUNK`, as (hypotheses, sample of a stride, strides)."""
         blocks = np.ascontiguousarray(innovations.reshape(-1, STRIDE, innovations.shape[1]).T)
         evidence = np.empty((len(self.penalties), *blocks.shape[1:]))
         for batch in self._batches:
@@ -123,5 +135,7 @@ class Evidence:
     def of(self, innovations: Array) -> Array:
         """Return the (hypotheses, samples) evidence of a whole record of (samples, innovations)."""
         whole = np.pad(np.asarray(innovations, dtype=float), [(0, -len(innovations) % STRIDE), (0, 0)])
-        evidence = self.strides(whole, self.fresh())
+        state = self.fresh()
+        chunks = [self.strides(whole[begin : begin + CHUNK], state) for begin in range(0, len(whole), CHUNK)]
+        evidence = np.concatenate([np.empty((len(self.penalties), STRIDE, 0)), *chunks], axis=2)
         return evidence.swapaxes(1, 2).reshape(len(evidence), -1)[:, : len(innovations)]
