@@ -42,7 +42,7 @@ def chain(poles: Array, signals: Array, state: Array) -> Array:
         responses[:, i], state[i : i + 1] = lfilter(
             [0, root], [1, -pole], signals, axis=0, zi=state[i : i + 1]
         )
-        signals = root * responses[:, i] - pole * signals
+        signals = pole * signals - root * responses[:, i]
     return responses
 
 
@@ -52,6 +52,11 @@ class Memory:
 
     lags: int
     depth: int
+
+    @classmethod
+    def covering(cls, memories: Sequence["Memory"]) -> "Memory":
+        """Return the least memory that holds all of these."""
+        return cls(max(memory.lags for memory in memories), max(memory.depth for memory in memories))
 
     @property
     def size(self) -> int:
@@ -146,23 +151,26 @@ class Predictor:
 
 
 def fit_predictor(runs: Sequence[Array], outputs: int, direct: Array, least: int = 1) -> Predictor:
-    """Return the predictor, of at least `least` filters, that does best on rows which it has not seen."""
+    """Return the predictor, whose memory for each output, of at least `least` filters, does best on unseen rows."""
     signals, edges = runs[0].shape[1], fold_edges([len(run) for run in runs])
     candidates = _candidates([len(run) for run in runs], signals, least)
-    persistence = (
-        sum(np.sum(run[1:] * run[:-1], axis=0) for run in runs)[:outputs]
-        / sum(np.sum(run[1:] ** 2 + run[:-1] ** 2, axis=0) / 2 for run in runs)[:outputs]
-    )
-    largest = Memory(max(memory.lags for memory in candidates), max(memory.depth for memory in candidates))
+    now, before = (np.vstack([run[rows, :outputs] for run in runs]) for rows in (slice(1, None), slice(-1)))
+    persistence = 2 * np.sum(now * before, axis=0) / np.sum(now**2 + before**2, axis=0)
+
+    largest = Memory.covering(candidates)
     moments = Moments(largest.blocks(runs, persistence), edges, outputs)
+    costs = [
+        edges[-1] * np.log(moments.fit(largest.columns(memory, signals, direct)).errors.sum(axis=0))
+        + _PRICE * memory.size * signals
+        for memory in candidates
+    ]
+    chosen = [candidates[i] for i in np.argmin(costs, axis=0)]
 
-    def cost(memory: Memory) -> float:
-        errors = moments.fit(largest.columns(memory, signals, direct)).errors.sum(axis=0)
-        return float(edges[-1] * np.log(errors).sum() + _PRICE * memory.size * signals * outputs)
-
-    memory = min(candidates, key=cost)
+    # A shorter memory loses fewer rows to the start of each run.
+    memory = Memory.covering(chosen)
     moments = Moments(memory.blocks(runs, persistence), edges, outputs)
-    fit = moments.fit(memory.columns(memory, signals, direct))
+    fits = {own: moments.fit(memory.columns(own, signals, direct)) for own in set(chosen)}
+    fit = Fit.joined([fits[own] for own in chosen], np.append(0, memory.columns(memory, signals, direct)))
     return Predictor(memory, direct, persistence, fit, *moments.errors(memory.blocks(runs, persistence), fit))
 
 

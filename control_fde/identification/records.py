@@ -116,7 +116,7 @@ def _no_values(column: Array) -> Array:
 
 def _pieces(run: Array) -> list[Array]:
     """Cut a run where a signal is missing for long. Each piece has a reading of every signal."""
-    usable = ~np.isnan(run).all(axis=1)
+    usable = np.sum(~np.isnan(run), axis=1) > 0
     cut = np.zeros(len(run), dtype=bool)
     for column in run.T:
         for start, stop in stretches(np.isnan(column), longer_than=LONGEST_FILL):

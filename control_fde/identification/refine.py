@@ -17,11 +17,11 @@ from .records import Records, require_movement, require_rows, standardized
 from .repair import repair
 from .residuals import Innovations, Learnt, free_of_start, levels_of, records_for, with_noise_times
 
-#: The model's own coefficients are changed only if that leaves at most this share of the squared errors. With
-#: loads it is lower, since a load that is still can be turned to hide some of the noise.
-_WORTH, _WORTH_WITH_LOADS = 0.98, 0.9
-#: Errors whose autocorrelations have a smaller sum of squares, beyond that of chance, hide no wrong pole.
-_COLOUR = 0.01
+#: The model's own coefficients are changed if that leaves at most this share of the squared errors, or of their
+#: colour. A smaller gain may come from turning a load that is still, so that it hides some of the noise.
+_SQUARES_LEFT, _COLOUR_LEFT = 0.9, 0.5
+#: Errors with less colour than this hide no wrong pole.
+_WHITE = 0.005
 
 
 def refine(model: FaultModel, logs: Any) -> FaultModel:
@@ -82,12 +82,12 @@ def relearn(model: FaultModel, logs: Any, call: str = "refine") -> Learnt:
         )
         model = _with_noise_on_every_sensor(model, runs)
         model, best = _correct_with_noise(model, runs, direct)
-        if system_of(model).nstates <= tuning.MAX_STATES and (
-            model.disturbances or _coloured(best.innovations)
-        ):
+        colour = _colour(best.innovations)
+        if system_of(model).nstates <= tuning.MAX_STATES and (model.disturbances or colour > _WHITE):
             tuned = tuning.tune(model, runs)
-            worth = _WORTH_WITH_LOADS if model.disturbances else _WORTH
-            if _spread(correct(tuned, runs, direct)) < worth * _spread(best):
+            rival = correct(tuned, runs, direct)
+            whiter = colour > _WHITE and _colour(rival.innovations) < _COLOUR_LEFT * colour
+            if _spread(rival) < (1 if whiter else _SQUARES_LEFT) * _spread(best):
                 model, best = _correct_with_noise(tuned, runs, direct)
         size = max(np.sqrt(best.variance), 1e-12)
         errors = [run / size for run in best.innovations]
@@ -142,11 +142,12 @@ def _spread(corrected: Corrected) -> float:
     return corrected.variance * float(np.exp(-2 * np.linalg.slogdet(feedthrough)[1] / len(feedthrough)))
 
 
-def _coloured(runs: list[Array], lags: int = 40) -> bool:
+def _colour(runs: list[Array], lags: int = 40) -> float:
+    """Return the sum of the squared autocorrelations, less the most that chance makes of it."""
     errors = np.vstack(runs)
     correlations = [np.sum(errors[lag:] * errors[:-lag], axis=0) for lag in range(1, lags + 1)]
     squares = np.sum((correlations / nonzero(np.sum(errors**2, axis=0))) ** 2, axis=0)
-    return bool(squares.max() > _COLOUR + 2 * lags / len(errors))
+    return float(squares.max() - 1.7 * lags / len(errors))
 
 
 def _starts_at_rest(model: FaultModel, runs: list[Array]) -> bool:

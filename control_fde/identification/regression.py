@@ -34,6 +34,16 @@ class Fit:
     #: (folds, targets): the sum of the squared errors within each fold.
     errors: Array
 
+    @classmethod
+    def joined(cls, fits: Sequence["Fit"], columns: Array) -> "Fit":
+        """Return the fit that takes each target from its own fit. The sorted `columns` hold those of all."""
+        coefficients = np.zeros((1 + len(fits[0].held_out), len(columns), len(fits)))
+        for target, fit in enumerate(fits):
+            own = np.vstack([fit.coefficients[:, target], fit.held_out[:, :, target]])
+            coefficients[:, np.searchsorted(columns, fit.columns), target] = own
+        errors = np.transpose([fit.errors[:, target] for target, fit in enumerate(fits)])
+        return cls(columns, coefficients[0], coefficients[1:], errors)
+
 
 class Moments:
     """The products of the columns within each fold, which are all that a fit needs.

@@ -43,7 +43,7 @@ class Learnt:
     @property
     def covered(self) -> FaultModel:
         """The model with the margin on its noise."""
-        fit = dict(self.model.fit or {}, margin=float(self.margin.max()))
+        fit: dict[str, Any] = {**(self.model.fit or {}), "margin": float(self.margin.max())}
         if self.margin.max() > 1.05:
             raised = f"The noise is raised by up to {self.margin.max():.2g} times, to cover drift and bursts."
             fit["notes"] = (*fit["notes"], raised)

@@ -23,7 +23,7 @@ MAX_STATES = 16
 #: The most coefficients that are adjusted, the largest first, and the most rows that they are fitted to.
 _MOST_COEFFICIENTS, _MOST_ROWS = 60, 10_000
 #: The most steps. They end once one lowers the squared errors by less than this share.
-_STEPS, _STALLED = 20, 2e-3
+_STEPS, _STALLED = 20, 3e-4
 _DIFFERENCE = 1e-6
 
 
