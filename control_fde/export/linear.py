@@ -7,6 +7,7 @@ import numpy as np
 
 from ..lti.arrays import Array
 from ..lti.gramian import balancing_maps, projected
+from ..lti.system import System
 from ..model.fault_model import FaultModel
 from ..monitoring.runner import Runner
 from .precision import input_deviations, signal_ranges
@@ -56,7 +57,8 @@ if (state->samples == 0) {
 }
 """
 
-_ADVANCE = """
+#: The stage that takes v[$n] and on through the filter, and leaves its outputs in next[$n] and on.
+ADVANCE = """
 for (int i = 0; i < $n; ++i) v[i] = state->x[i];
 for (int i = 0; i < $n + $rows; ++i) {
     $real sum = 0;
@@ -94,6 +96,41 @@ def add_deviation(source: Source, levels: Array | None) -> str:
     return f"(in[j] - {source.name}_operating_point[0][j]) - {source.name}_operating_point[1][j]"
 
 
+def conditioned(
+    system: System, scale: Array, starts: Array, model: FaultModel, levels: Array | None
+) -> tuple[System, Array, Array]:
+    """Return a filter in states that suit single precision, the map into them, and the range of its signals.
+
+    `scale` brings its outputs to a noise of about 1. The columns of `starts` are states that must be kept although
+    no input may reach them.
+    """
+    deviations = input_deviations(system.scaled(left=scale), model)
+    # Balanced with each input in units of its noise, no state is large and no constant has to cancel another.
+    B = np.hstack([system.B * np.where(np.isfinite(deviations), deviations, 0), starts])
+    units = replace(system, B=B, C=scale @ system.C, D=np.zeros((len(scale), B.shape[1])))
+    sizes = units.balancing()
+    into, back = balancing_maps(units.rescaled(sizes))
+    # Rounding leaves the two short of being inverses, most of all in the weakest states.
+    into, back = np.linalg.solve(into @ back, into) / sizes, sizes[:, None] * back
+    system = projected(system, into, back)
+    return (
+        system,
+        into,
+        signal_ranges(system.scaled(left=scale), deviations, levels, model.outputs + model.controls),
+    )
+
+
+def add_system(source: Source, system: System, outputs: Array) -> None:
+    """Add the constants and the state of `ADVANCE`, for `outputs` times a filter's own."""
+    n, m = system.B.shape
+    source.values |= {"n": n, "m": m, "p": len(outputs), "rows": len(outputs)}
+    matrix = np.block([[system.shifted, system.B], [outputs @ system.C, outputs @ system.D]])
+    source.constant("system", matrix, "[A - I, B; C, D]: the change of the state, and then the outputs.")
+    source.multiplications += matrix.size
+    source.field("x", n)
+    source.field("carry", n)
+
+
 def add_filter(
     source: Source, runner: Runner, model: FaultModel, weight: Array, noise: Any, refuse: str, *, learn: bool
 ) -> Array | None:
@@ -107,22 +144,13 @@ def add_filter(
     ranges = None
     if source.precision.short:
         scale = weight / np.reshape(noise, (-1, 1))
-        deviations = input_deviations(system.scaled(left=scale), model)
-        # With each input in units of its noise, no state is large and no constant has to cancel another.
-        units = system.scaled(scale, np.diag(np.where(np.isfinite(deviations), deviations, 0)))
-        starts = np.hstack([units.B, *(gains @ np.linalg.pinv(scale))])
-        into, back = balancing_maps(replace(units, B=starts, D=np.zeros((len(scale), starts.shape[1]))))
-        system, gains = projected(system, into, back), into @ gains
-        ranges = signal_ranges(system.scaled(left=scale), deviations, runner.offset, runner.labels)
+        starts = np.hstack([system.B[:, :0], *(gains @ np.linalg.pinv(scale))])
+        system, into, ranges = conditioned(system, scale, starts, model, runner.offset)
+        gains = into @ gains
 
     n, m = system.B.shape
-    outputs = np.vstack([weight, np.eye(len(system.C))]) if len(gains) else weight
-    source.values |= {"n": n, "m": m, "p": len(weight), "rows": len(outputs)}
-    matrix = np.block([[system.shifted, system.B], [outputs @ system.C, outputs @ system.D]])
-    source.constant("system", matrix, "[A - I, B; C, D]: the change of the state, and then the outputs.")
-    source.multiplications += matrix.size
-    source.field("x", n)
-    source.field("carry", n)
+    add_system(source, system, np.vstack([weight, np.eye(len(system.C))]) if len(gains) else weight)
+    source.values["p"] = len(weight)
 
     unfilled = ""
     if runner.max_gap:
@@ -137,7 +165,7 @@ def add_filter(
         steady = -np.linalg.solve(system.shifted, system.B)
         source.constant("steady", steady, "The state at which a constant input holds the filter.")
         source.step(_STEADY)
-    source.step(_ADVANCE)
+    source.step(ADVANCE)
     if len(gains):
         source.constant("start_gains", gains, "From each of the first outputs to the error of the start.")
         source.field("start", n, remark="that error")

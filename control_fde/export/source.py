@@ -74,7 +74,7 @@ class Source:
         self._definitions.append(self.precision.constant(f"{self.name}_{label}", values, remark))
         self.constant_bytes += values.size * _BYTES[self.precision.name]
 
-    def integers(self, label: str, values: Sequence[int], kind: str, remark: str) -> None:
+    def integers(self, label: str, values: Any, kind: str, remark: str) -> None:
         """Define the array `<name>_<label>` of whole numbers."""
         entries = textwrap.fill(", ".join(str(int(value)) for value in values), 96, subsequent_indent="    ")
         self.define(f"/* {remark} */\nstatic const {kind} ${{name}}_{label}[{len(values)}] = {{{entries}}};")
@@ -141,8 +141,9 @@ def usage_notes(
     outputs: Sequence[str],
     levels: Array | None,
     ranges: Array | None,
+    share: float = ROUNDING_SHARE,
 ) -> list[str]:
-    """Write how to call a header: its period, its signals, their operating point and their range."""
+    """Write how to call a header: its period, its signals, their levels, and their range for a `share` of rounding."""
     period = "once per sample" if dt is True else f"every {dt:.12g} s"
     notes = [
         f"Call {name}_init once, and then {name}_step {period}. Do not compile with -ffast-math, which "
@@ -166,6 +167,6 @@ def usage_notes(
         ]
     text += (
         f"In single precision, a signal within its range of {'zero' if levels is None else 'that point'} adds "
-        f"rounding errors of less than {ROUNDING_SHARE:.0%} of the noise to the result. They grow in proportion."
+        f"rounding errors of less than {share:.0%} of the noise to the filtered signals. They grow in proportion."
     )
     return [*notes, text]

@@ -4,6 +4,7 @@ import json
 import re
 import textwrap
 from collections.abc import Iterable
+from itertools import groupby
 
 _KEYWORDS = """
     auto break case char const continue default do double else enum extern float for goto if inline int long
@@ -32,7 +33,7 @@ def quoted(label: str) -> str:
 def comment(paragraphs: Iterable[str]) -> str:
     """Return a block comment that no text can end early. Indented lines are kept whole, others are filled."""
     lines = []
-    for paragraph in paragraphs:
+    for paragraph, _ in groupby(paragraphs):  # empty ones may follow each other
         text = re.sub(r"[^ -~]", lambda match: quoted(match[0])[1:-1], paragraph).replace("\x7f", r"\u007f")
         # Part the pairs that open or close a comment, and those that begin a trigraph.
         text = re.sub(r"\*(?=/)|/(?=\*)|\?(?=\?)", r"\g<0> ", text)

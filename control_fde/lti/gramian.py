@@ -1,12 +1,9 @@
-"""Real factors of Gramians, and the realisation in which the two Gramians are equal."""
+"""Real factors of Gramians, and the states in which the two Gramians are equal."""
 
 import numpy as np
 
 from .arrays import Array
 from .system import System
-
-# A state whose Hankel singular value is below this share of the largest holds only rounding errors.
-_NEGLIGIBLE = 1e-14
 
 
 def compressed(factor: Array) -> Array:
@@ -20,25 +17,22 @@ def real_gramian_factor(system: System) -> Array:
     return compressed(np.hstack([factor.real, factor.imag]))
 
 
-def balancing_maps(system: System) -> tuple[Array, Array]:
-    """Return the maps into and back from the states of a stable system that are as easy to reach as to see."""
-    units = system.balancing()
-    system = system.rescaled(units)
-    reach, see = real_gramian_factor(system), real_gramian_factor(system.transposed())
-    left, values, right = np.linalg.svd(see.T @ reach)
-    kept = values > _NEGLIGIBLE * values.max(initial=0)
-    into = (left[:, kept] / np.sqrt(values[kept])).T @ see.T
-    back = reach @ right[kept].T / np.sqrt(values[kept])
-    # Rounding leaves the two short of being inverses, most of all in the weakest states.
-    return np.linalg.solve(into @ back, into) / units, units[:, None] * back
+def balancing_maps(system: System, tolerance: float = 1e-14, most: int | None = None) -> tuple[Array, Array]:
+    """Return the maps into and back from the balanced states of a stable system, the most important first.
+
+    They keep the states, or `most` of them, whose Hankel values are over `tolerance` of the largest.
+    """
+    if not system.nstates:
+        return system.A, system.A
+    reach, observe = real_gramian_factor(system), real_gramian_factor(system.transposed())
+    U, s, Vt = np.linalg.svd(observe.T @ reach)
+    # Values at the level of the factors' rounding belong to no state at all.
+    floor = 1e-14 * np.linalg.norm(np.abs(observe.T) @ np.abs(reach))
+    n = min(int(np.sum(s > max(tolerance * s[0], floor))), len(s) if most is None else most)
+    return (observe @ U[:, :n] / np.sqrt(s[:n])).T, reach @ Vt[:n].T / np.sqrt(s[:n])
 
 
 def projected(system: System, into: Array, back: Array) -> System:
     """Return the system in the states `into` times its own, where `back` is a right inverse of `into`."""
     A = into @ system.shifted @ back + system.time.offset * np.eye(len(into))
     return System(A, into @ system.B, system.C @ back, system.D, system.time)
-
-
-def balanced_realization(system: System) -> System:
-    """Return a stable system in the states of `balancing_maps`, the most important first."""
-    return projected(system, *balancing_maps(system))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg as sl
 
-from .gramian import real_gramian_factor
+from .gramian import balancing_maps, projected
 from .system import System
 
 # The states that join a stack of systems before it is truncated again.
@@ -14,16 +14,7 @@ _BATCH = 60
 
 def truncated(system: System, tolerance: float, most: int | None = None) -> System:
     """Keep the balanced states, or `most` of them, whose Hankel values are over `tolerance` of the largest."""
-    if not system.nstates:
-        return system
-    reach, observe = real_gramian_factor(system), real_gramian_factor(system.transposed())
-    U, s, Vt = np.linalg.svd(observe.T @ reach)
-    # Values at the level of the factors' rounding belong to no state at all.
-    floor = 1e-14 * np.linalg.norm(np.abs(observe.T) @ np.abs(reach))
-    n = min(int(np.sum(s > max(tolerance * s[0], floor))), len(s) if most is None else most)
-    left, right = (observe @ U[:, :n] / np.sqrt(s[:n])).T, reach @ Vt[:n].T / np.sqrt(s[:n])
-    A = left @ system.shifted @ right + system.time.offset * np.eye(n)
-    return System(A, left @ system.B, system.C @ right, system.D, system.time)
+    return projected(system, *balancing_maps(system, tolerance, most))
 
 
 def stacked(systems: Sequence[System]) -> System:

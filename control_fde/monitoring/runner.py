@@ -154,7 +154,7 @@ class Runner:
 
     def read_sample(self, y: Any, u: Any = None) -> tuple[Any, Any]:
         """Return a sample in a form that `step` takes quickly, for several runners to share."""
-        if _plain(y) is not None and _plain(u) is not None:
+        if plain_sample(y) is not None and plain_sample(u) is not None:
             return y, u
         sample = read_sample(y, u, self.outputs, self.controls, self.count, gaps=self.max_gap > 0)
         return sample[: len(self.outputs)], sample[len(self.outputs) :]
@@ -162,7 +162,7 @@ class Runner:
     def step(self, y: Any, u: Any = None) -> list[float]:
         """Filter one sample and return the weighted outputs."""
         vector = self._vector
-        ys, us = _plain(y), _plain(u)
+        ys, us = plain_sample(y), plain_sample(u)
         try:
             usual = (len(ys), len(us)) == self._sizes and hypot(*ys, *us) < LARGEST_SAMPLE
         except (TypeError, OverflowError):
@@ -218,7 +218,7 @@ def _discontinuity(absent: int) -> str:
     )
 
 
-def _plain(value: Any) -> Any:
+def plain_sample(value: Any) -> Any:
     """Return the entries of an unlabelled sample as a sequence, and None where that takes a closer look."""
     kind = type(value)
     if kind is np.ndarray:
@@ -230,3 +230,6 @@ def _plain(value: Any) -> Any:
     if kind is list or kind is tuple:
         return value
     return value.tolist() if isinstance(value, np.ndarray) else None
+
+
+_plain = plain_sample
