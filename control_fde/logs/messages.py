@@ -21,10 +21,10 @@ def listed(names: Sequence[Any]) -> str:
     return f"{shown} and {len(names) - _NAMES} more" if len(names) > _NAMES else shown or "none"
 
 
-def warn(message: str) -> None:
-    """Warn of a doubtful log, at the line of the user's program that passed it."""
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn of a doubtful input, at the line of the user's program that passed it."""
     package = __name__.partition(".")[0]
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in (package, "contextlib"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
