@@ -1,7 +1,9 @@
+import re
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
+from pathlib import Path
 
 import pytest
 from threadpoolctl import ThreadpoolController
@@ -110,3 +112,16 @@ def test_borrowed_options_are_one_threads_at_a_time():
             seen = other.submit(solve)
             waiting.wait()
         assert seen.result() == options == {"maxiters": 7}
+
+
+def test_no_other_module_saves_and_restores_the_warning_filters():
+    users = [
+        path.name
+        for path in Path(threads.__file__).parent.rglob("*.py")
+        if re.search(
+            r"^ *(with )?warnings\.(catch_warnings|simplefilter|filterwarnings)",
+            path.read_text("utf-8"),
+            re.M,
+        )
+    ]
+    assert users == ["threads.py"]

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from ..lti.arrays import Array, nonzero
+from ..lti.bands import Bands, spread
 from ..lti.minimal import schur_eigenvalues
 from ..lti.scaling import Equilibrated
 from ..lti.system import System
@@ -73,6 +74,13 @@ def series(filt: System, signals: System, probes: Array) -> System:
     A = np.block([[filt.A, filt.B @ plant.C + change_A], [np.zeros((plant.nstates, filt.nstates)), plant.A]])
     C = np.hstack([filt.C, filt.D @ plant.C])
     return System(A, np.vstack([B, plant.B]), C, terms[0], plant.time, tuple(terms[1:]))
+
+
+def leakage_frequencies(plant: Equilibrated, bands: Bands) -> Array:
+    """Return frequencies that cover the bands and the plant's dynamics."""
+    time = plant.system.time
+    sizes = np.append(np.abs(plant.probes) / time.period, bands[-1][1] or plant.speed / time.period)
+    return np.append(spread(bands, 12), np.geomspace(sizes.min() / 3, min(sizes.max() * 3, time.nyquist), 40))
 
 
 def leakage(filt: System, plant: Equilibrated, controls: int, columns: list[int], omega: Array) -> float:
