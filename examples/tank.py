@@ -1,4 +1,4 @@
-"""The quadruple tank under PI control, which the three closed-loop examples share.
+"""The quadruple tank under PI control, which the closed-loop examples share.
 
 Two pumps fill four tanks. Each feeds one lower tank directly, and the other through the tank above it. The
 process and its physical parameters are those of K. H. Johansson, "The quadruple-tank process: a multivariable

@@ -3,7 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import control_fde as fde
-from examples import tank, tank_detection, tank_fault_tolerance, tank_model_error
+from examples import tank, tank_detection, tank_fault_tolerance, tank_model_error, tank_switching
 from examples.tank_detection import ONSET, TIME
 
 
@@ -70,6 +70,20 @@ def test_a_threshold_for_the_leak_ends_the_false_alarms(detector, threshold, see
     assert nominal.alarm.mean() > 0.2
     robust = example.watch(detector.monitor(threshold=threshold), plant, seed, example.LOSS)
     assert not robust.alarm[TIME < ONSET].any() and robust.alarm[TIME > ONSET + 100].all()
+
+
+def test_an_alarm_switches_the_controller_inside_one_interconnection(tmp_path, monkeypatch, capsys):
+    example, runs = tank_switching, []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, path, **_: None)
+    monkeypatch.setattr(example, "run", lambda *blocks, run=example.run: runs.append(run(*blocks)) or runs[-1])
+    example.main([str(tmp_path)])
+    (_, plain), (response, switched) = runs
+    assert example.worst_error(plain) > 0.9 * example.OFFSET > 5 * example.worst_error(switched)
+    alarms = example.design().monitor(false_alarm_rate=1e-9, window=3).run(response)
+    assert np.array_equal(alarms.alarm, response.outputs["alarm"])
+    score = alarms.score(example.FAULT > 0)
+    assert (score.found, score.false_alarms) == (1, 0) and score.delays[0] <= 3 and score.lingering < 100
+    assert f"switched from {alarms.alarm_intervals[0][0]:g} s" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
