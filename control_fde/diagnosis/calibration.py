@@ -1,0 +1,152 @@
+"""How far a diagnoser can trust its model, as healthy logs show it.
+
+Real innovations are neither white nor Gaussian. So they are clipped, and each hypothesis gets the level of noise at
+which the healthy logs give it no cause for alarm. A slow drift then dulls only the slow hypotheses. The logs count
+through the errors of fits that had not seen them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..identification.identify import learn
+from ..identification.refine import relearn
+from ..identification.repair import robust_deviation
+from ..identification.residuals import Learnt
+from ..logs.log import Log
+from ..lti.arrays import Array, nonzero
+from ..model.fault_model import FaultModel, revised, system_of
+from .alarm import MOST_EVIDENCE
+from .design import Design
+from .evidence import Evidence, in_batches
+from .hypotheses import Hypothesis
+from .trust import Trust
+
+#: Each innovation is clipped at this many robust deviations.
+CLIP = 3.0
+#: An alarm needs the evidence of at least this many samples, so that one wrong reading raises none.
+FEWEST_SAMPLES = 3
+#: The factor on every level of noise, for what the healthy logs happened not to show.
+MARGIN = 1.3
+#: The share of a fault's energy that may lie outside its response, on a model from logs.
+MISFIT = 0.3
+#: A control has left its range once it is this share of that range outside it, for `FEWEST_SAMPLES` in all.
+_BEYOND = 0.1
+#: The levels are searched up to this many times the model's noise, in so many halvings of the logarithm.
+_HIGHEST_LEVEL, _HALVINGS = 64.0, 8
+#: The most values of evidence that are held at once.
+_MOST_VALUES = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class CalibratedTrust(Trust):
+    """The trust that healthy logs have earned a model."""
+
+    #: The least and the largest value of each control in those logs, by label.
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    def notes(self, log: Log) -> list[str]:
+        """Name the controls that leave the range of the calibration."""
+        notes, controls = [], log.rows[len(log.rows) - len(self.ranges) :]
+        for (label, (low, high)), row in zip(self.ranges.items(), controls, strict=True):
+            slack = _BEYOND * (high - low) + 1e-9 * abs(high)
+            outside = row[(row < low - slack) | (row > high + slack)].astype(float)
+            if len(outside) >= min(FEWEST_SAMPLES, len(row)) > 0:
+                farthest = outside[np.abs(outside - (low + high) / 2).argmax()]
+                notes.append(
+                    f"The control {label!r} is outside the range of the calibration, {low:.4g} to {high:.4g}, at "
+                    f"{len(outside)} of {len(row)} samples, and reaches {farthest:.4g}. The model is untested "
+                    "there, so an alarm may be false; add a healthy log that covers it."
+                )
+        return notes
+
+
+def learn_plant(logs: Any, keywords: dict[str, Any]) -> Learnt:
+    """Return the model that `identify` finds with these keywords, with its errors on unseen samples."""
+    if "outputs" not in keywords:
+        raise TypeError(
+            "from_log needs outputs=, the labels of the measured signals, and controls= if there are any"
+        )
+    learnt = learn(logs, **keywords)
+    # The fit was told the loads. A diagnoser is not, so its innovations are others.
+    return relearn(learnt.model, logs, "from_log") if learnt.model.disturbances else learnt
+
+
+def calibrate(
+    model: FaultModel, variants: Sequence[FaultModel], calibration: Any
+) -> tuple[Learnt, list[FaultModel]]:
+    """Return the model as healthy logs correct it, unless it came from them, and its variants at its levels."""
+    if not isinstance(calibration, Learnt):
+        calibration = relearn(model, calibration, "calibration")
+    point = calibration.model.operating_point
+    return calibration, [revised(each, system_of(each), operating_point=point) for each in variants]
+
+
+def calibrated_trust(design: Design, learnt: Learnt, threshold: float, interval: str) -> CalibratedTrust:
+    """Return the trust in a design for the learnt model. `interval` is the time to a false alarm, in words."""
+    model, p = design.model, len(design.model.outputs)
+    turn = design.innovations.observer.D[:, :p] @ np.linalg.pinv(learnt.feedthrough)
+    runs = [run @ turn.T for run in learnt.innovations]
+    samples = sum(map(len, runs))
+    largest = CLIP * nonzero(robust_deviation(np.vstack(runs)))
+    clipped = [np.clip(run, -largest, largest) for run in runs]
+    most = min(max(threshold / FEWEST_SAMPLES, 1.0), MOST_EVIDENCE)
+
+    hypotheses = in_batches(design.hypotheses)
+    batch = max(_MOST_VALUES // samples, 1)
+    levels = np.concatenate(
+        [_quiet_levels(hypotheses[i : i + batch], clipped, most) for i in range(0, len(hypotheses), batch)]
+    )
+    controls = np.vstack(learnt.runs)[:, p:].T
+    guarantee = (
+        f"The mean time to a false alarm is set to {interval}. That is an estimate and no guarantee: it rests on "
+        f"{samples} healthy samples, and holds only while the plant, its noise and the range of its controls stay as "
+        f"they were in those. The noise is taken to be {MARGIN * levels.min():.2g} to {MARGIN * levels.max():.2g} times "
+        "the model's, by the time scale of the fault."
+    )
+    if design.variants:
+        guarantee += (
+            " A fault that is there from the start, or grows very slowly, may be learnt as a variant."
+        )
+    return CalibratedTrust(
+        [each.at_level(MARGIN * level) for each, level in zip(hypotheses, levels, strict=True)],
+        " ".join([guarantee, *(model.fit or {}).get("notes", ())]),
+        MISFIT,
+        level=float(np.median(learnt.margin)),
+        largest_innovation=largest,
+        most_evidence=most,
+        ranges={
+            label: (float(row.min()), float(row.max()))
+            for label, row in zip(model.controls, controls, strict=True)
+        },
+    )
+
+
+def _quiet_levels(hypotheses: Sequence[Hypothesis], runs: Sequence[Array], most: float) -> Array:
+    """Return the least level of noise at which each hypothesis has no higher odds than white noise would give it."""
+    evidence = Evidence(hypotheses)
+    penalties = evidence.penalties[:, None]
+    # The evidence is this, over the square of the level, less the penalty.
+    energies = [evidence.of(run) + penalties for run in runs]
+    limit = 1 + np.log(sum(map(len, runs)))
+
+    def too_high(members: Array, levels: Array) -> Array:
+        highest = np.full(len(members), -np.inf)
+        for energy in energies:
+            gains = np.clip(energy[members] / levels[:, None] ** 2 - penalties[members], -MOST_EVIDENCE, most)
+            total = np.cumsum(gains, axis=1)
+            odds = total + np.logaddexp.accumulate(gains - total, axis=1)
+            highest = np.maximum(highest, odds.max(axis=1))
+        return highest > limit
+
+    levels = np.ones(len(hypotheses))
+    raised = np.flatnonzero(too_high(np.arange(len(levels)), levels))
+    low, high = levels[raised], np.full(len(raised), _HIGHEST_LEVEL)
+    for _ in range(_HALVINGS):
+        middle = np.sqrt(low * high)
+        above = too_high(raised, middle)
+        low, high = np.where(above, middle, low), np.where(above, high, middle)
+    levels[raised] = high
+    return levels
