@@ -120,10 +120,9 @@ def design(model: FaultModel, bands: Sequence[Bands | None], variants: Sequence[
 
     equations = decoupled(model)
     for fault, own in zip(model.faults, bands, strict=True):
-        reason = Obstacles(equations, model.disturbances, own).structural([fault])
+        reason = Obstacles(equations, model.disturbances, own, attenuable=False).structural([fault])
         if reason:
-            # A diagnoser decouples every disturbance, so the filters' way of attenuating one is no remedy here.
-            raise InfeasibleDesignError(f"{reason.split(', or, if they act')[0]}, or leave that fault out")
+            raise InfeasibleDesignError(f"{reason}, or leave that fault out")
     innovations, mixed = innovations_of(equations, rate), None
     if variants:
         others = [innovations_of(decoupled(variant), rate) for variant in variants]

@@ -36,7 +36,10 @@ class Stream:
         """Go back to before the first sample."""
         self.source.reset()
         self.alarm.reset()
-        self.recorder, self.count, self._end = Recorder(), 0, None
+        self.recorder, self.count = Recorder(), 0
+        #: The last stamp of the last log, for the clock and as the user sees it.
+        self._end: Any = None
+        self._last: Any = None
         self.period = float(self.dt)
 
     def step(self, y: Any, u: Any) -> Array | None:
