@@ -11,9 +11,9 @@ import numpy as np
 from ..arguments import flag
 from .bank_guarantees import BankGuarantees
 from .bank_response import BankResponse
-from .bank_threshold import Level, member_thresholds
 from .calibration import ShortRecordError
 from .explanation import Explainer
+from .given_threshold import Level, member_thresholds
 from .monitor import Monitor
 from .record import read_record
 from .rule import read_probability
@@ -122,7 +122,7 @@ class BankMonitor(BankGuarantees, StreamMonitor):
     @property
     def levels(self) -> np.ndarray:
         """Each member's statistic over its threshold, at the latest sample."""
-        return np.array([monitor.statistic / monitor.threshold for monitor in self.monitors])
+        return np.array([monitor.statistic / monitor._rule.threshold for monitor in self.monitors])
 
     @property
     def statistic(self) -> float:

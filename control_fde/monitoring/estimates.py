@@ -35,7 +35,8 @@ class EstimateResponse:
         The estimates, as (faults, samples).
     lower, upper : ndarray
         The band. It covers the noise, and with a `fault_size` the estimator's own error too. It is NaN if the model
-        declares no noise, or if the size of an attenuated disturbance was not given.
+        declares no noise, or if the size of an attenuated disturbance was not given. It is infinite while the
+        unknown start of a model from logs is being learnt.
     confidence : float
         The probability that the band holds at any one sample.
     labels : tuple of str
@@ -46,8 +47,8 @@ class EstimateResponse:
         The log's own index at the estimated rows, which `to_pandas` keeps.
     filled : int
         How many samples lacked a value that was filled in, absent rows included. The band does not cover them.
-    fault_size : float
-        The size of the faults whose estimation error the band allows for.
+    covers_error : bool
+        Whether the band allows for the estimator's own error, or covers only the noise.
 
     Examples
     --------
@@ -66,7 +67,7 @@ class EstimateResponse:
     time_unit: str
     index: Any = field(default=None, kw_only=True)
     filled: int = field(default=0, kw_only=True)
-    fault_size: float = field(default=0.0, kw_only=True)
+    covers_error: bool = field(default=False, kw_only=True)
 
     def to_pandas(self) -> Any:
         """Return the response as a data frame, with the log's own rows and index.
@@ -124,7 +125,7 @@ class EstimateResponse:
     @property
     def _band_label(self) -> str:
         # Without the estimator's own error, the band need not hold the fault at all.
-        return f"{100 * self.confidence:.10g}% {'confidence' if self.fault_size else 'noise band'}"
+        return f"{100 * self.confidence:.10g}% {'confidence' if self.covers_error else 'noise band'}"
 
     def _table(self) -> tuple[list[str], list[list[str]], list[str]]:
         """Return the header, the rows and the notes."""
@@ -204,5 +205,5 @@ def run_estimator(
         time_unit=runner.time_unit(log),
         index=None if log.index is None else log.index[: estimate.shape[1]],
         filled=int(missing_rows(log).sum()) if max_gap else 0,
-        fault_size=float(fault_size),
+        covers_error=bool(fault_size),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from ..arguments import choice, count, flag, positive
 from ..logs.log import Log
 from .gaps import missing_rows
+from .given_threshold import CalibratedNorm, calibrated_weight
 from .monitor_guarantees import MonitorGuarantees
 from .response import MonitorResponse
 from .rule import AlarmRule, make_rule, mean_norms, read_probability
@@ -58,7 +59,8 @@ class Monitor(MonitorGuarantees, StreamMonitor):
         A fault-free record, as ``(y, u)`` or with labels, or a list of separate runs. It may have gaps. The
         whitening and the threshold then come from it and not from the model's noise.
     threshold : float, optional
-        A threshold of your own, which carries no guarantee.
+        A threshold of your own, which carries no guarantee. One that is made from a calibrated monitor's, such as
+        ``monitor.threshold + 0.5``, brings that monitor's whitening along.
     max_gap : int, optional
         Up to this many missing samples of a signal in a row, NaN or absent rows, are filled in and counted in
         the response. The guarantee does not cover them.
@@ -121,6 +123,7 @@ class Monitor(MonitorGuarantees, StreamMonitor):
             disturbance_size=disturbance_size,
             calibration=calibration,
             threshold=None if threshold is None else positive(threshold, "threshold"),
+            given_weight=calibrated_weight(threshold, detector),
         )
         self._begin(runner, rule)
 
@@ -132,7 +135,12 @@ class Monitor(MonitorGuarantees, StreamMonitor):
     @property
     def threshold(self) -> float:
         """The level of the statistic above which the alarm is on."""
-        return self._rule.threshold
+        rule = self._rule
+        return (
+            CalibratedNorm(rule.threshold, (self.detector.B, rule.weight))
+            if rule.calibrated
+            else rule.threshold
+        )
 
     @property
     def window(self) -> int:
@@ -324,7 +332,8 @@ def _from_first_release(state: dict[str, Any]) -> dict[str, Any]:
     packed = np.concatenate(
         [state["_mean"].packed(), [runner["count"]], runner["_vector"][: len(runner["A"])]]
     )
-    parts = {"_start": (runner["start"], runner["offset"], 0), "_rule": state["_rule"].plain()}
+    rule = state["_rule"].plain() | {"calibrated": "of its calibration" in state["_rule"].guarantee}
+    parts = {"_start": (runner["start"], runner["offset"], 0), "_rule": rule}
     return _public(state) | parts | {"_state": packed, "_end": None}
 
 

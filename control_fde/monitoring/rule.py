@@ -19,7 +19,7 @@ from .window import SlidingMean
 # The rate is shared out over samples and members, and the shares must not underflow.
 _LEAST_PROBABILITY = 1e-280
 
-_PLAIN_FIELDS = "weight", "window", "threshold", "bound", "allowance", "guarantee"
+_PLAIN_FIELDS = "weight", "window", "threshold", "bound", "allowance", "guarantee", "calibrated"
 
 
 def read_probability(value: Any, name: str) -> float:
@@ -50,6 +50,8 @@ class AlarmRule:
     disturbances: Disturbances
     allowance: float
     guarantee: str
+    #: Whether the weight came from a record.
+    calibrated: bool = False
 
     def plain(self) -> dict[str, Any]:
         """Return the rule as numbers and text, to be stored."""
@@ -79,6 +81,7 @@ def make_rule(
     disturbance_size: Any,
     calibration: Any,
     threshold: float | None,
+    given_weight: np.ndarray | None,
 ) -> AlarmRule:
     """Return the rule whose threshold is given, or is calibrated, or else follows from the model."""
     disturbances = Disturbances(detector, disturbance_size)
@@ -98,6 +101,8 @@ def make_rule(
     # threshold lies some 2.5 deviations out for the noise and 1.4 for a sinusoid, hence the half.
     factor = np.hstack([noise.factor, disturbances.directions() / 2])
     weight = whitening(factor) if normalize else np.eye(noise.outputs)
+    if given_weight is not None:
+        weight = given_weight
 
     def warmup(weight: np.ndarray, spread: float) -> Envelope:
         """Return what to take off the norm, if the noise reaches `spread` times its root mean square."""
@@ -134,7 +139,10 @@ def make_rule(
             f" Missing samples are filled in, up to {runner.max_gap} in a row, and the guarantee does not cover them "
             "or the transient after them."
         )
-    return AlarmRule(weight, window, start, threshold, bound, weighted, disturbances, allowance, guarantee)
+    calibrated = calibration is not None or given_weight is not None
+    return AlarmRule(
+        weight, window, start, threshold, bound, weighted, disturbances, allowance, guarantee, calibrated
+    )
 
 
 def mean_norms(

@@ -15,7 +15,9 @@ def plot_estimates(
     axes, time = column_of_axes(ax, len(response.labels)), response.time
     lines, legends = [], []
     for i, ax in enumerate(axes[:, 0]):
-        entries = [(ax.plot(time, response.estimate[i])[0], "estimate")]
+        # Where the band is infinite the estimate is only the start's transient.
+        known = np.where(np.isinf(response.upper[i]), np.nan, response.estimate[i])
+        entries = [(ax.plot(time, known)[0], "estimate")]
         if fault is not None:
             entries.append((ax.plot(time, fault[i], color="k", ls="--", lw=1)[0], "true fault"))
         lines.append([line for line, _ in entries])

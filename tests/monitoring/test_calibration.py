@@ -148,3 +148,15 @@ def test_several_runs_with_gaps_calibrate_as_one_whole_log(noiseless, tanks, rec
     assert sensitivity(noiseless, tanks, record, runs) == pytest.approx(expected, rel=0.05)
     with pytest.raises(ValueError, match=r"in calibration.*'upper' has no reading"):
         noiseless.monitor(calibration=(working[:2] * [[np.nan], [1]], working[2]))
+
+
+@pytest.mark.parametrize("kind", [fde.FaultDetectionFilter, fde.FaultIsolationFilter])
+def test_a_calibrated_threshold_can_be_raised_in_its_own_unit(tanks, record, kind):
+    filt = kind(tanks, (0, 2), poles=[0.7], method="sampled", tol=0.5)
+    y, u = record(tanks, 6000)
+    y *= 30  # the model understates the noise, so the two whitenings differ
+    monitor = pickle.loads(pickle.dumps(filt.monitor(false_alarm_rate=0.1, calibration=(y, u))))
+    response = monitor.run(y, u)
+    raised = filt.monitor(threshold=filt.monitor(threshold=monitor.threshold + 0.05).threshold).run(y, u)
+    np.testing.assert_array_equal(raised.alarm, response.statistic > response.threshold + 0.05)
+    assert 0 < raised.alarm.sum() < response.alarm.sum() and (monitor.threshold > 0.0) is True
