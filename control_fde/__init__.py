@@ -5,6 +5,9 @@ from .analysis.performance import Performance, evaluate
 from .analysis.report import analyze
 from .diagnosis.diagnoser import Diagnoser
 from .diagnosis.events import Event
+from .diagnosis.model_detector import ModelDetector
+from .diagnosis.model_response import ModelResponse
+from .diagnosis.model_separation import Separation
 from .diagnosis.response import DiagnosisResponse
 from .errors import DesignError, DesignWarning, InfeasibleDesignError, SolverError
 from .filters.detection import FaultDetectionFilter
@@ -40,10 +43,13 @@ __all__ = [
     "FaultIsolationFilter",
     "FaultModel",
     "InfeasibleDesignError",
+    "ModelDetector",
+    "ModelResponse",
     "Monitor",
     "MonitorResponse",
     "Performance",
     "Score",
+    "Separation",
     "SolverError",
     "TradeoffResponse",
     "Validation",

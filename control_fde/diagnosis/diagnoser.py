@@ -289,6 +289,34 @@ class Diagnoser(NotASystem):
         outputs = ["statistic", "alarm", *(f"probability_{label}" for label in model.faults)]
         return step_system(packed.step, packed.fresh, model.outputs + model.controls, outputs, model.dt, name)
 
+    def to_c(self, name: str, precision: str = "double") -> str:
+        """Return the diagnoser as a C99 header, which starts as this one does after `reset`.
+
+        Variants and nonlinear models are refused.
+
+        Parameters
+        ----------
+        name : str
+            A C identifier. The header declares ``<name>_state``, ``<name>_init`` and ``<name>_step``, which returns
+            the alarm, and writes the statistic and then each fault's probability as `to_iosys` gives it.
+        precision : {"double", "float"}, optional
+            The type of its numbers. The header states its size and the range of signals that it serves.
+
+        Returns
+        -------
+        str
+            The text of the header.
+
+        Examples
+        --------
+        >>> header = fde.Diagnoser(fde.examples.turbine()).to_c("turbine", precision="float")
+        >>> "int turbine_step(turbine_state *state, const float *in, float *out)" in header
+        True
+        """
+        from ..export.diagnoser import diagnoser_header
+
+        return diagnoser_header(self._stream, self.model, name, precision, self.guarantee)
+
     def _rows(self) -> list[tuple[str, str]]:
         faults = zip(self.model.faults, self._design.bands, strict=True)
         rows = [(label, describe(bands) if bands else "any time scale") for label, bands in faults]

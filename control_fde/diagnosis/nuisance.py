@@ -16,16 +16,16 @@ WIDE = 1e9
 #: The most samples over which the estimate is held.
 LONGEST_HOLD = 128
 
-# The estimate is held over samples whose errors exceed the noise by no more than this variance, all summed.
-_SLACK = 0.05
-# An error is forgotten once all that it will ever add to the innovations has less than this variance.
-_NEGLIGIBLE = 0.01
-# A direction of the innovations is lost where the unknowns add more than this variance to it.
-_DOMINANT = 3.0
-# Beyond so many deviations, an error is more likely a fault than something to learn.
-_IMPLAUSIBLE = 4.5
-# The share of the usual gain with which it is learnt all the same, so that no alarm can lock itself in.
-_CAUTION = 0.02
+#: The estimate is held over samples whose errors exceed the noise by no more than this variance, all summed.
+SLACK = 0.05
+#: An error is forgotten once all that it will ever add to the innovations has less than this variance.
+NEGLIGIBLE = 0.01
+#: A direction of the innovations is lost where the unknowns add more than this variance to it.
+DOMINANT = 3.0
+#: Beyond so many deviations, an error is more likely a fault than something to learn.
+IMPLAUSIBLE = 4.5
+#: The share of the usual gain with which it is learnt all the same, so that no alarm can lock itself in.
+CAUTION = 0.02
 
 
 class Nuisance:
@@ -88,7 +88,7 @@ class Nuisance:
         `regressors` is (innovations, coefficients). B and D of `unknown` carry unit unknowns of this very sample.
         """
         m, n = len(innovation), self.order
-        if self.excess > _SLACK or self.samples == LONGEST_HOLD or unknown is not None:
+        if self.excess > SLACK or self.samples == LONGEST_HOLD or unknown is not None:
             self.learn()
         both = self._output_and_step.dot(self.estimate[:n])
         rows = both[:m] if regressors is None else both[:m] + regressors @ self.estimate[n:]
@@ -97,21 +97,21 @@ class Nuisance:
             self.estimate = np.hstack([np.zeros((len(self.estimate), unknown.D.shape[1])), self.estimate])
         response = rows[:, :-1]
         excess = float(np.vdot(response, response))
-        if self.held and self.excess + excess > _SLACK:
+        if self.held and self.excess + excess > SLACK:
             self.learn()
             return self.step(innovation, regressors)
         rows[:, -1] = error = innovation - rows[:, -1]
         self.estimate[:n] = both[m:]
         self.held.append(rows)
         self.excess, self.samples = self.excess + excess, self.samples + 1
-        if excess <= _SLACK:
+        if excess <= SLACK:
             return error, 0
         U, s, _ = np.linalg.svd(response, full_matrices=False)
-        return error - U @ ((1 - (1 + s**2) ** -0.5) * (error @ U)), int(np.sum(s**2 > _DOMINANT))
+        return error - U @ ((1 - (1 + s**2) ** -0.5) * (error @ U)), int(np.sum(s**2 > DOMINANT))
 
     def may_hold(self, samples: int) -> bool:
         """Say whether the estimate is likely to be held for so many samples more."""
-        return self.excess * (self.samples + samples) < _SLACK * self.samples
+        return self.excess * (self.samples + samples) < SLACK * self.samples
 
     def hold(self, innovations: Array, regressors: Array | None) -> Array:
         """Return, without the nuisance, as many of the first samples as the estimate can be held for."""
@@ -121,7 +121,7 @@ class Nuisance:
         if regressors is not None:
             rows += regressors[:count] @ self.estimate[n:]
         excess = self.excess + np.cumsum(np.sum(rows[:, :, :-1] ** 2, axis=(1, 2)))
-        count = int(np.searchsorted(excess, _SLACK, side="right"))
+        count = int(np.searchsorted(excess, SLACK, side="right"))
         rows = rows[:count]
         rows[:, :, -1] = innovations[:count] - rows[:, :, -1]
         if count:
@@ -138,14 +138,14 @@ class Nuisance:
         U, s, Vt = np.linalg.svd(rows[:, :-1], full_matrices=False)
         shrink, error = (1 + s**2) ** -0.5, rows[:, -1]
         scores, moves = shrink * (error @ U), factor @ Vt.T
-        if self.alarmed or np.abs(scores).max(initial=0) > _IMPLAUSIBLE:
+        if self.alarmed or np.abs(scores).max(initial=0) > IMPLAUSIBLE:
             whitened = error - U @ (error @ U - scores)
             moves *= np.where(
-                s**2 > _DOMINANT, 1, _CAUTION / (1 + whitened @ whitened / (self.samples * len(self.C)))
+                s**2 > DOMINANT, 1, CAUTION / (1 + whitened @ whitened / (self.samples * len(self.C)))
             )
         self.estimate[:, -1] += moves @ (s * shrink * scores)
         factor -= moves * (1 - shrink) @ Vt
-        if self.excess <= _SLACK or factor.shape[1] > len(factor):
+        if self.excess <= SLACK or factor.shape[1] > len(factor):
             self._forget()
         self.held, self.excess, self.samples, self.alarmed = [], 0.0, 0, False
 
@@ -155,7 +155,7 @@ class Nuisance:
         # A coefficient matters for ever.
         effect = np.vstack([self.energy @ factor[: self.order], WIDE * factor[self.order :]])
         _, s, Vt = np.linalg.svd(effect, full_matrices=False)
-        self.estimate = np.hstack([factor @ Vt[s**2 > _NEGLIGIBLE].T, self.estimate[:, -1:]])
+        self.estimate = np.hstack([factor @ Vt[s**2 > NEGLIGIBLE].T, self.estimate[:, -1:]])
 
     def pack(self, most: int) -> Array:
         """Return the filter's memory as a vector. No sample adds more than `most` unknowns."""

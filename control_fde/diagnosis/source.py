@@ -54,7 +54,7 @@ class LinearSource:
     def __init__(
         self, innovations: Innovations, unknown_start: bool, variants: Variants | None = None
     ) -> None:
-        self.observer, self.offset = innovations.observer, innovations.offset
+        self.observer, self.offset, self.units = innovations.observer, innovations.offset, innovations.units
         self.unknown_start, self.variants = unknown_start, variants
         #: The response to errors of any size in the signals.
         self._errors = self.observer.scaled(right=np.diag(WIDE * innovations.units))

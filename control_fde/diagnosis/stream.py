@@ -10,7 +10,7 @@ from ..logs.log import LONGEST_GAP, Log
 from ..logs.reader import read_log, read_sample
 from ..lti.arrays import Array
 from ..lti.simulation import CHUNK
-from ..monitoring.runner import _plain as plain_sample
+from ..monitoring.runner import plain_sample
 from .alarm import Alarm
 from .design import Design
 from .events import Episode, Recorder
@@ -28,8 +28,8 @@ class Stream:
         self.source, self.alarm, self.dt = source, alarm, design.model.dt
         self.outputs, self.controls = design.model.outputs, design.model.controls
         self._sizes, self._width = (len(self.outputs), len(self.controls)), len(design.innovations.observer.C)
-        self._limits = np.abs(design.innovations.offset) + _ABSURD * design.innovations.units
-        self._surely_usable = float(self._limits.min())
+        self.limits = np.abs(design.innovations.offset) + _ABSURD * design.innovations.units
+        self._surely_usable = float(self.limits.min())
         self.reset()
 
     def reset(self) -> None:
@@ -53,7 +53,7 @@ class Stream:
             sample = np.array((*ys, *us), dtype=float)
         else:
             sample = read_sample(y, u, self.outputs, self.controls, self.count, gaps=True)
-            sample[np.abs(sample) > self._limits] = np.nan
+            sample[np.abs(sample) > self.limits] = np.nan
             complete = not np.isnan(sample).any()
         alarm = self.alarm
         piece = self.source.step(sample, complete, alarm.on)
@@ -84,7 +84,7 @@ class Stream:
     def run(self, log: Log, absent: int) -> "Run":
         """Take a log."""
         if absent:
-            gap = np.full((min(absent, LONGEST_GAP), len(self._limits)), np.nan)
+            gap = np.full((min(absent, LONGEST_GAP), len(self.limits)), np.nan)
             passed = self._advance(Log(list(gap.T)))
             self.recorder.extend(passed.innovations, passed.lost, passed.alarm, lambda _: self._last)
         run = self._advance(log)
@@ -109,10 +109,10 @@ class Stream:
         return run
 
     def _advance(self, log: Log) -> "Run":
-        run, alarmed = Run(len(log), self._width, len(self._limits)), self.alarm.on
+        run, alarmed = Run(len(log), self._width, len(self.limits)), self.alarm.on
         for begin in range(0, len(log), CHUNK):
             samples, done = log.samples(begin, begin + CHUNK), 0
-            missing = ~(np.abs(samples) <= self._limits)
+            missing = ~(np.abs(samples) <= self.limits)
             if missing.any():
                 samples[missing] = np.nan
                 run.missing += missing.sum(axis=0)

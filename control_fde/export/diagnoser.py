@@ -110,10 +110,10 @@ def diagnoser_header(
     add_system(source, observer, np.eye(len(observer.C)))
     source.field("last", len(labels), remark="each signal's last reading")
     source.constant(
-        "limits", np.minimum(stream._limits, source.precision.largest), "Beyond these a reading is missing."
+        "limits", np.minimum(stream.limits, source.precision.largest), "Beyond these a reading is missing."
     )
     source.step(_READ, deviation=add_deviation(source, levels))
-    before, after = add_nuisance(source, observer, start, (stream._limits - np.abs(linear.offset)) / 1e13)
+    before, after = add_nuisance(source, observer, start, linear.units)
     for stage in (before, ADVANCE, after):
         source.step(stage)
     _add_alarm(source, stream.alarm, len(model.faults))

@@ -221,11 +221,11 @@ def add_nuisance(source: Source, observer: System, start: Array, units: Array) -
     source.field("samples", kind="int", remark="their number")
     source.field("unknowns", kind="int")
     numbers = {
-        "slack": nuisance._SLACK,
-        "negligible": nuisance._NEGLIGIBLE,
-        "dominant": nuisance._DOMINANT,
-        "implausible": nuisance._IMPLAUSIBLE,
-        "caution": nuisance._CAUTION,
+        "slack": nuisance.SLACK,
+        "negligible": nuisance.NEGLIGIBLE,
+        "dominant": nuisance.DOMINANT,
+        "implausible": nuisance.IMPLAUSIBLE,
+        "caution": nuisance.CAUTION,
         "rounding": 4 * np.finfo(precision.dtype).eps,
         "nothing": 1e-18 if precision.short else 1e-40,
     }

@@ -230,6 +230,3 @@ def plain_sample(value: Any) -> Any:
     if kind is list or kind is tuple:
         return value
     return value.tolist() if isinstance(value, np.ndarray) else None
-
-
-_plain = plain_sample
