@@ -1,7 +1,6 @@
 """Semidefinite programmes solved through PICOS. No other module calls it, and it is imported on first use."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ from ..errors import SolverError
 from ..lti.arrays import Array
 from ..threads import borrowed, silenced
 from .interior_point import Blocks, Cone, Program
+from .newton_system import kkt_solver
 
 _MAX_ITERATIONS = 60
 # Below this, CVXOPT iterates until a division by zero.
@@ -36,15 +36,6 @@ class Solution:
     prices: Array
 
 
-@contextmanager
-def _undisturbed() -> Iterator[None]:
-    """Keep the global options of CVXOPT, which PICOS overwrites, and let no warning out."""
-    import cvxopt.solvers
-
-    with borrowed(cvxopt.solvers.options), silenced(), np.errstate(all="ignore"):
-        yield
-
-
 def _affine(y: Any, coefficients: Array, constant: Array) -> Any:
     """Return the column coefficients @ y + constant."""
     import cvxopt
@@ -62,36 +53,72 @@ def _real_blocks(M: Array) -> Array:
     return (M.real + M.real.swapaxes(-1, -2)) / 2
 
 
-def _coefficients(cone: Cone, variables: int) -> Array:
-    """Return the derivative of each real block by the variables, as (blocks, entries, variables)."""
+def _real_form(cone: Cone, variables: int, total: int) -> Iterator[tuple[Array, Array]]:
+    """Return each real block's derivative by `total` variables, as (entries, total), and its constant."""
     count, dtype = len(cone.constant), cone.constant.dtype
-    if not isinstance(cone, Blocks):
-        slopes = np.array([cone.apply(unit) for unit in np.eye(variables)], dtype=dtype)
-        return _real_blocks(slopes).reshape(variables, count, -1).transpose(1, 2, 0)
-    terms, weights = len(cone.basis), cone.jacobian
-    if weights is None:
-        weights = np.eye(count * terms, variables, cone.start).reshape(count, terms, variables)
-    return _real_blocks(cone.basis.astype(dtype)).reshape(terms, -1).T @ weights
+    if isinstance(cone, Blocks):
+        terms, weights = len(cone.basis), cone.jacobian
+        if weights is None:
+            weights = np.eye(count * terms, variables, cone.start).reshape(count, terms, variables)
+        slopes = _real_blocks(cone.basis.astype(dtype)).reshape(terms, -1).T @ weights
+    else:
+        steps = np.array([cone.apply(unit) for unit in np.eye(variables)], dtype=dtype)
+        slopes = _real_blocks(steps).reshape(variables, count, -1).transpose(1, 2, 0)
+    return zip(
+        np.pad(slopes, ((0, 0), (0, 0), (0, total - variables))), _real_blocks(cone.constant), strict=True
+    )
 
 
-def _constraints(y: Any, cone: Cone) -> list[Any]:
-    """Return one constraint for each block of a cone, or one for all where they are scalars."""
-    constant, columns = _real_blocks(cone.constant), _coefficients(cone, len(y))
-    size = constant.shape[1]
-    if size == 1:
-        return [_affine(y, columns[:, 0], constant.ravel()) >= 0]
-    return [
-        _affine(y, A, b.ravel()).reshaped((size, size)) >> 0 for A, b in zip(columns, constant, strict=True)
-    ]
-
-
-def _multiplier(cone: Cone, duals: list[Any]) -> Array:
-    """Return the multipliers of a cone, in its own shape, from those of its constraints."""
+def _multiplier(cone: Cone, duals: Iterator[Any]) -> Array:
+    """Return the multipliers of a cone, in its own shape, from the next duals."""
     count, k = cone.constant.shape[:2]
-    Z = np.array([np.array(dual, dtype=float) for dual in duals])
+    Z = np.array([np.array(next(duals), dtype=float) for _ in range(count)])
     if k == 1 or not np.iscomplexobj(cone.constant):
         return Z.reshape(count, k, k).astype(cone.constant.dtype)
     return Z[:, :k, :k] + Z[:, k:, k:] + 1j * (Z[:, k:, :k] - Z[:, :k, k:])
+
+
+class _Posed:
+    """A programme with the equalities A y = b, as a problem of PICOS. One more variable bounds any squares."""
+
+    def __init__(self, program: Program, A: Array, b: Array) -> None:
+        import picos
+
+        self._cones, self._count = program.cones, len(program.linear)
+        roots = np.sqrt(program.quadratic / 2 + np.zeros(self._count))
+        total = self._count + bool(roots.any())
+        self.problem, self._y = picos.Problem(), picos.RealVariable("y", total)
+        add, y = self.problem.add_constraint, self._y
+        self.problem.set_objective("min", _affine(y, np.append(program.linear, 1)[None, :total], np.zeros(1)))
+
+        blocks = [pair for cone in self._cones for pair in _real_form(cone, self._count, total)]
+        scalars = [np.append(M, constant) for M, constant in blocks if constant.size == 1]
+        rows, lmis = np.reshape(scalars, (-1, total + 1)), [pair for pair in blocks if pair[1].size > 1]
+        self._scalars = [add(_affine(y, rows[:, :-1], rows[:, -1]) >= 0)] if scalars else []
+        slopes = [rows[:, :-1]]
+        if roots.any():
+            # Σ squares ≤ s is the cone ‖(s − 1, 2 roots y)‖ ≤ s + 1.
+            M = np.vstack(
+                [np.eye(total)[[-1, -1]], 2 * np.eye(self._count, total)[roots > 0] * roots[roots > 0, None]]
+            )
+            add(abs(_affine(y, M[1:], -np.eye(len(M) - 1)[0])) <= y[total - 1] + 1)
+            slopes.append(M)
+        self._lmis = [add(_affine(y, M, C.ravel()).reshaped(C.shape) >> 0) for M, C in lmis]
+        A = A @ np.eye(self._count, total)
+        self._tied = [add(_affine(y, A, -b) == 0)] if len(b) else []
+        self.kkt_solver = kkt_solver([*slopes, *(M for M, _ in lmis)], A)
+
+    def read(self, found: Any) -> Solution | None:
+        """Return what a solver found, unless a part is missing or not finite."""
+        values = [found.primals.get(self._y), *map(found.duals.get, self._scalars + self._lmis + self._tied)]
+        if not all(value is not None and np.isfinite(np.array(value, dtype=float)).all() for value in values):
+            return None
+        scalars, prices = (
+            np.ravel([np.array(found.duals[c]) for c in group]) for group in (self._scalars, self._tied)
+        )
+        duals = {True: iter(scalars), False: map(found.duals.get, self._lmis)}
+        multipliers = [_multiplier(cone, duals[cone.constant.shape[1] == 1]) for cone in self._cones]
+        return Solution(np.array(values[0], dtype=float).ravel()[: self._count], multipliers, -prices)
 
 
 def _nearly_optimal(found: Any, accuracy: float) -> bool:
@@ -116,38 +143,16 @@ class Picos:
         self, program: Program, accuracy: float, equalities: tuple[Array, Array] | None = None
     ) -> Solution:
         """Solve a programme, which may also have the `equalities` A y = b."""
+        import cvxopt.solvers
         import picos
 
-        with _undisturbed():
-            problem, y = picos.Problem(), picos.RealVariable("y", len(program.linear))
-            groups = [[problem.add_constraint(c) for c in _constraints(y, cone)] for cone in program.cones]
-            tied = [problem.add_constraint(_affine(y, A, -b) == 0) for A, b in filter(None, [equalities])]
-            cost = _affine(y, program.linear[None], np.zeros(1))
-            roots = np.sqrt(program.quadratic / 2 + np.zeros(len(y)))
-            if roots.any():
-                squares = picos.RealVariable("squares")
-                terms = _affine(y, np.diag(roots)[roots > 0], np.zeros(np.count_nonzero(roots)))
-                problem.add_constraint(abs((2 * terms) // (squares - 1)) <= squares + 1)
-                cost += squares
-            problem.set_objective("min", cost)
-
-            def read(found: Any) -> Solution | None:
-                duals = [[found.duals.get(c) for c in group] for group in (*groups, tied)]
-                if found.primals.get(y) is None or any(dual is None for group in duals for dual in group):
-                    return None
-                solution = Solution(
-                    np.array(found.primals[y], dtype=float).ravel(),
-                    [_multiplier(cone, group) for cone, group in zip(program.cones, duals, strict=False)],
-                    -np.array(duals[-1], dtype=float).ravel(),
-                )
-                parts = solution.variables, solution.prices, *solution.multipliers
-                return solution if all(np.isfinite(part).all() for part in parts) else None
-
-            fallback, reason = None, "it returned no solution"
-            accuracy = max(accuracy, _BEST_ACCURACY)
-            for options in self._attempts(accuracy):
+        fallback, reason, accuracy = None, "it returned no solution", max(accuracy, _BEST_ACCURACY)
+        # PICOS overwrites the global options of CVXOPT.
+        with borrowed(cvxopt.solvers.options), silenced(), np.errstate(all="ignore"):
+            posed = _Posed(program, *(equalities or (np.zeros((0, len(program.linear))), np.zeros(0))))
+            for options in self._attempts(accuracy, posed.kkt_solver):
                 try:
-                    found = problem.solve(**options)
+                    found = posed.problem.solve(**options)
                 except picos.SolutionFailure as error:
                     raise self._failure(str(error).rstrip(".")) from None
                 # Each solver has exceptions of its own, for its licence among other things.
@@ -155,7 +160,7 @@ class Picos:
                     reason = f"{type(error).__name__}: {error}"
                     continue
                 # The status only decides whether to try again. The caller measures the result.
-                solution = read(found)
+                solution = posed.read(found)
                 if solution is not None and _nearly_optimal(found, _SLACK * accuracy):
                     return solution
                 fallback = solution or fallback
@@ -163,10 +168,10 @@ class Picos:
             raise self._failure(reason)
         return fallback
 
-    def _attempts(self, accuracy: float) -> Iterator[dict[str, Any]]:
+    def _attempts(self, accuracy: float, fast: Any) -> Iterator[dict[str, Any]]:
         """Yield the options of each attempt: the fast factorisation first, then the stable one, asked for less."""
         name = self.name or "cvxopt"
-        for factorisation, slack in (("chol", 1), ("qr", 1), ("qr", _SLACK)):
+        for factorisation, slack in ((fast, 1), ("qr", 1), ("qr", _SLACK)):
             options = {
                 "solver": name,
                 "verbosity": -1,

@@ -53,6 +53,12 @@ def _check(problem: Problem, goal: Goal, outcome: Outcome, filt: System, perform
         for name, (claimed, value, slack) in claims.items()
         if not abs(value - claimed) <= _AGREEMENT * claimed + slack
     ]
+    own = goal.measured_cost(performance)
+    if outcome.refuted_by(min(outcome.cost, own * (1 + _AGREEMENT)), goal):
+        flaws.append(
+            f"it reaches {goal.figure(own):.6g}, past the bound of {goal.figure(outcome.bound):.6g} that "
+            "should hold for every filter with its poles"
+        )
     if not performance.leakage < MAX_LEAKAGE:
         flaws.append(f"it lets {performance.leakage:.1e} of the controls or disturbances through")
     if not filt.decay > (problem.decay_rate or 0) * (1 - 1e-7):
@@ -82,7 +88,7 @@ def measured(problem: Problem, goal: Goal, outcome: Outcome) -> Design:
     performance = goal.recorded(performance, faults, problem.least_noise)
     _check(problem, goal, outcome, filt, performance)
     own = goal.measured_cost(performance)
-    # Where no filter beats the zero filter, what is left of the cost is rounding.
+    # After that check the two can cross by rounding alone, which is also all there is of a negligible cost.
     low, high = sorted(map(goal.figure, (own, own if own <= goal.negligible else min(outcome.bound, own))))
     return Design(
         problem,

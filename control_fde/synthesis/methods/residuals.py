@@ -17,6 +17,7 @@ from ...solvers.interior_point import Cone, Program, Solve
 from ...structure.family import Family
 from ..goals.goal import Assessment, Goal, Points, joined
 from ..goals.snr import Snr, condition
+from .name import MethodName
 from .options import Options
 from .sampled import Outcome
 
@@ -122,14 +123,16 @@ def limit_residuals(goal: Goal, outcome: Outcome, options: Options) -> Outcome:
 def _limited(goal: Snr, outcome: Outcome, options: Options) -> Outcome:
     family, best, rows = outcome.family, outcome.best, goal.rows
     solve, tol, refine = options.solve, options.tol, options.frequencies is None
-    if len(best.K) > rows and np.sum(best.K[rows:] ** 2) < tol / 100 * np.sum(best.K**2):
+    method = outcome.method
+    if len(best.K) > rows:
         # The other rows may be no more than what the solver left over.
         cut = goal.assess(family, best.K[:rows])
         best = cut if cut.cost * (1 - tol / 2) <= outcome.bound else best
     if len(best.K) > rows:
-        quickest = goal.relax(family, outcome.points, solve, tol / 100, _TILT).K
+        # The LMIs are tilted already.
+        quickest = [] if method == "gkyp" else [goal.relax(family, outcome.points, solve, tol / 100, _TILT).K]
         dense = joined(outcome.points, goal.first_points(family, density=6)) if refine else outcome.points
-        starts = _starts(goal, family, dense, [quickest, best.K], rows)
+        starts = _starts(goal, family, dense, [*quickest, best.K], rows)
         best = _improve(goal, outcome, starts[0], solve, tol, _STEPS, refine)
         for start in starts[1:3]:
             if best.cost > 1.02 * outcome.bound:
@@ -137,8 +140,11 @@ def _limited(goal: Snr, outcome: Outcome, options: Options) -> Outcome:
                 if other.cost < 1.02 * best.cost:
                     other = _improve(goal, outcome, other.K, solve, tol, _STEPS, refine)
                 best = min(best, other, key=lambda assessment: assessment.cost)
+        if method == "gkyp" and not any(best.K is start for start in starts):
+            solver = options.solver or "the built-in solver"
+            method = MethodName(method, f"cut to fewer residuals by sampled convex steps of {solver}")
     if len(best.K) < rows:
         best = goal.assess(
             family, _with_spare_rows(best.K, rows, goal.split_responses(family, outcome.points)[0])
         )
-    return replace(outcome, best=best)
+    return replace(outcome, best=best, method=method)

@@ -11,6 +11,8 @@ from .options import Options
 
 # The most rounds of an exchange, and the most in a row that do not narrow its gap.
 _ROUNDS, _IDLE_ROUNDS = 25, 4
+# The share by which rounding may put a bound above the cost of a filter.
+_CROSSING = 1e-5
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,10 @@ class Outcome:
     def cost(self) -> float:
         """The member's cost over the whole bands."""
         return self.best.cost
+
+    def refuted_by(self, cost: float, goal: Goal) -> bool:
+        """Say whether a member's cost beats the bound by more than rounding, which proves one of the two wrong."""
+        return not self.bound <= cost * (1 + _CROSSING) + goal.negligible
 
 
 def at_points(goal: Goal, family: Family, points: Points, solve: Solve, tol: float) -> Outcome:

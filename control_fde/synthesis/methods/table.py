@@ -19,7 +19,7 @@ from .sampled import Outcome, sampled
 from .workload import Workload
 
 #: The estimated seconds up to which "auto" takes the LMIs.
-SMALL = 0.15
+AFFORDABLE = 3.0
 # A method is refused before the search on a guess of the order, and after it only at this many times its limit.
 _LEEWAY = 3
 
@@ -42,10 +42,12 @@ class Method:
 
 
 def _automatic(goal: Goal, family: Family, options: Options, hints: Points | None) -> Outcome:
-    if options.frequencies is None and goal.form in LMIS and Workload.of(goal, family).gkyp() <= SMALL:
+    if options.frequencies is None and goal.form in LMIS and Workload.of(goal, family).gkyp() <= AFFORDABLE:
         with suppress(SolverError, np.linalg.LinAlgError):
             outcome = gkyp(goal, family, options, hints)
-            if outcome.cost * (1 - options.tol / 3) <= outcome.bound:
+            if outcome.cost * (1 - options.tol / 3) <= outcome.bound and not outcome.refuted_by(
+                outcome.cost, goal
+            ):
                 return outcome
     return sampled(goal, family, options, hints)
 

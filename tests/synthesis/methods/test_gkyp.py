@@ -172,14 +172,11 @@ def test_a_bad_solver_is_found_out(bad_solver):
     assert filt.method == "sampled" and filt.performance.gap <= 1e-3
 
 
-def test_auto_takes_only_small_lmis():
+def test_auto_takes_the_lmis_where_they_are_affordable():
     assert Estimator(**TURBINE, beta=0.5).method == "gkyp"
     assert Estimator(**TURBINE, beta=0.5, frequencies=[0, 1, 2]).method == "sampled"
     study = fde.examples.scenario("all")
-    assert (
-        Estimator(study.model, study.bands, structure="polynomial", poles=[0.1] * 5, beta=0.1).method
-        == "sampled"
-    )
+    assert Estimator(study.model, study.bands, poles=[0.5] * 12, beta=0.1).method == "sampled"
 
 
 def test_auto_falls_back_where_the_lmis_miss_tol(monkeypatch):

@@ -28,6 +28,9 @@ from .band_model import BandModel, band_model
 
 # As in the sampled problem, each direction of the faults gets a share of effort that the solver can resolve.
 _LEAST_EFFORT = 3e-6
+# The tilt towards quick filters, in units of the solver's accuracy. It picks one of the equal optima, which as a
+# rule has no more residuals than it needs, and costs about its square.
+_TILT_OVER_ACCURACY = 3000
 # A filter further than this from the bound means that the solver failed, unless `tol` allows it.
 _FAILED_GAP = 0.02
 
@@ -90,7 +93,9 @@ def _least_gain(goal: Snr, family: Family, solver: Picos, accuracy: float) -> As
             budget.append((not fault) * power)
             pushed.append((-1 if fault else 1) * sum(C @ model.moments @ C.T for C in model.outputs))
     # X and γ² are the multipliers of these two.
-    cones.insert(0, Blocks(np.diag(data.variances)[None], np.concatenate(pushed)))
+    lateness = data.coordinates @ family.lateness @ data.coordinates.T
+    metric = np.diag(data.variances) + _TILT_OVER_ACCURACY * accuracy * lateness
+    cones.insert(0, Blocks(metric[None], np.concatenate(pushed)))
     if goal.disturbances:
         cones.append(scalar_block(1, -np.concatenate(budget)))
     X = solver(Program(np.concatenate(linear), cones), accuracy / 10)[1][0][0]
