@@ -16,6 +16,7 @@ from ..monitoring.iosys import NotASystem, step_system
 from ..monitoring.rule import read_probability
 from ..threads import one_thread
 from .alarm import Alarm
+from .calibration import calibrate, calibrated_trust, learn_plant
 from .design import check_model, design, read_false_alarm_interval, read_fault_bands
 from .events import SPAN, Event
 from .packed import Packed
@@ -88,13 +89,65 @@ class Diagnoser(NotASystem):
         choice(start, "start", ("unknown", "rest"))
         samples = read_false_alarm_interval(false_alarm_interval, float(model.dt))
         self._interval = duration(samples * float(model.dt), "samples" if model.dt is True else "s")
-        self._design = design(model, read_fault_bands(bands, model, units), read_variants(variants, model))
-        self._trust = trust = model_trust(self._design, self._interval, start)
+        checked, others, learnt = read_fault_bands(bands, model, units), read_variants(variants, model), None
+        if calibration is not None:
+            learnt, others = calibrate(model, others, calibration)
+        self._design = design(learnt.model if learnt else model, checked, others)
+        self._trust = trust = (
+            calibrated_trust(self._design, learnt, log(samples), self._interval)
+            if learnt
+            else model_trust(self._design, self._interval, start)
+        )
         source = LinearSource(self._design.innovations, start == "unknown", self._design.variants)
         alarm = Alarm(trust.hypotheses, log(samples), trust.largest_innovation, trust.most_evidence)
         self._stream = Stream(self._design, source, alarm)
         self._judge = Judge(
             alarm.hypotheses, self._design.responses, self._design.bands, trust.misfit, trust.level
+        )
+
+    @classmethod
+    def from_log(
+        cls,
+        logs: Any,
+        *,
+        bands: Any = None,
+        false_alarm_interval: Any = None,
+        units: str = "rad/s",
+        **keywords: Any,
+    ) -> "Diagnoser":
+        """Return a diagnoser for a plant of which there are only healthy logs.
+
+        It identifies a model, and sets its noise levels from the errors on samples that the fit had not seen. The
+        logs should cover the ways in which the plant is run.
+
+        Parameters
+        ----------
+        logs : log or list of logs
+            One log or a list of separate runs, each a labelled log or a tuple ``(y, u)``.
+        bands, false_alarm_interval, units : optional
+            As for `Diagnoser`.
+        **keywords
+            The keywords of `identify`: `outputs`, and as needed `controls`, `dt`, `order` and the faults.
+
+        Returns
+        -------
+        Diagnoser
+            The diagnoser. Its time between false alarms is an estimate, and no guarantee.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> pump = np.repeat(rng.uniform(2, 6, 100), 20)
+        >>> level = ct.forced_response(ct.tf([0.1], [1, -0.9], 1), U=pump).outputs + rng.normal(0, 0.1, 2000)
+        >>> diagnoser = fde.Diagnoser.from_log((level[:1500], pump[:1500]), outputs="level", controls="pump")
+        >>> level[1800:] += 1
+        >>> event = diagnoser.run(level[1500:], pump[1500:]).events[0]
+        >>> event.onset, event.candidates, round(event.size, 1)
+        (300.0, ('fault_level',), 1.0)
+        """
+        learnt = learn_plant(logs, keywords)
+        return cls(
+            learnt.model, bands, false_alarm_interval=false_alarm_interval, calibration=learnt, units=units
         )
 
     @property
