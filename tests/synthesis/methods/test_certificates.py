@@ -78,7 +78,7 @@ def test_default_detectors_of_the_papers_plants_are_the_solution_of_the_lmis(nam
 @pytest.mark.parametrize(("solver", "named"), [(None, "the built-in solver"), ("cvxopt", "cvxopt")])
 def test_later_steps_show_in_the_method_which_still_compares_as_its_name(solver, named):
     # One residual must serve three faults that point three ways.
-    plant = ct.ss(0.5 * np.eye(2), [[1, 0, 1], [0, 1, -2]], np.eye(2), 0, 1)
+    plant = ct.ss(0.5 * np.eye(2), [[1, -0.5, -0.6], [0, 0.9, -0.8]], np.eye(2), 0, 1)
     model = fde.FaultModel(plant, faults=[0, 1, 2], sensor_noise=0.1)
     filt = fde.FaultDetectionFilter(
         model, (0, 0.5), poles=[0.5], sensitivity="each", nresiduals=1, solver=solver
@@ -87,6 +87,7 @@ def test_later_steps_show_in_the_method_which_still_compares_as_its_name(solver,
         assert method == "gkyp" and method in {"gkyp", "sampled"}
         assert str(method).startswith("gkyp, then") and str(method).endswith(f"convex steps of {named}")
         assert named in repr(method)
+    assert str(filt.method) in str(filt)
 
 
 def test_a_banks_method_counts_the_members_with_later_steps():
