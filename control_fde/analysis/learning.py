@@ -70,14 +70,16 @@ class Learner:
         fitted = self._respond(result.faults, result.start[: self.channel.nstates])[0]
         return np.where(usable[:, None], innovations - fitted, 0) / np.sqrt(usable.mean())
 
-    def __call__(self, innovations: Array, usable: Array, start: Array | None = None) -> Smoothed:
+    def __call__(
+        self, innovations: Array, usable: Array, start: Array | None = None, turns: int = _TURNS
+    ) -> Smoothed:
         """Smooth a record. `start` is a factor of the covariance of the channel's first state, if that is not 0."""
         samples, present, n = self.samples, np.flatnonzero(usable), self.channel.nstates
         residual = np.transpose([np.interp(np.arange(samples), present, e) for e in innovations[present].T])
         bursts, last = np.zeros((samples, len(self._lasting))), np.zeros((samples, self.faults))
         # Gaps and a transient spoil the first fit, so it is not the last.
         steady, width = last, np.full(self.faults, 0 if usable.all() and start is None else np.inf)
-        for _ in range(_TURNS):
+        for _ in range(turns):
             fit = self._periodogram.fit(self._periodogram.covariances(residual, steady), usable.mean())
             columns = [fit.parts.index(part) for part in self._lasting]
             variances = np.tile(fit.powers, (samples, 1))

@@ -1,7 +1,7 @@
 """The performance record, and its measurement on a filter's matrices."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,8 @@ class Performance:
         For a designed estimator, the noise gain that no linear filter with this error goes below.
     notes : tuple of str
         What the design assumed or chose.
+    rms_error : dict or None
+        For an estimator designed with `fault_rms` or `tuning`, the expected RMS error of each fault, by label.
 
     Examples
     --------
@@ -68,6 +70,7 @@ class Performance:
     snr_ceiling: float | None = None
     noise_floor: float | None = None
     notes: tuple[str, ...] = ()
+    rms_error: dict[str, float] | None = field(default=None, hash=False)
 
     @property
     def snr(self) -> float:
@@ -90,6 +93,8 @@ class Performance:
             )
         if self.estimation_error is not None:
             rows["estimation error"] = f"{100 * self.estimation_error:.3g}%"
+        if self.rms_error:
+            rows["RMS error"] = ", ".join(f"{error:.3g} ({label})" for label, error in self.rms_error.items())
         if self.disturbance_gain is not None:
             rows["disturbance gain"] = f"{self.disturbance_gain:.4g}"
         rows |= {"leakage": f"{self.leakage:.1e}", "settling time": f"{self.settling_time:.4g} s"}

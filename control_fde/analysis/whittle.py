@@ -34,6 +34,15 @@ class Fit:
     bandwidths: Array
 
 
+def _scores(gains: Array, spectra: Array, covariances: Array) -> tuple[Array, Array]:
+    """Return g* S⁻¹ Ŝ S⁻¹ g and g* S⁻¹ g for each fault. Their difference is the gradient by its spectrum."""
+    S = (gains * spectra[:, None]) @ adjoint(gains)
+    noise = 1 + _RANGE * np.trace(S + covariances, axis1=1, axis2=2).real
+    W = np.linalg.solve(S + noise[:, None, None] * np.eye(gains.shape[1]), gains)
+    seen, expected = (np.abs(np.sum(W.conj() * M, axis=1).real) for M in (covariances @ W, gains))
+    return seen, expected
+
+
 class Periodogram:
     """The tapered periodogram of records of one length, pooled into cells, in the directions of the faults."""
 
@@ -42,7 +51,7 @@ class Periodogram:
         self.parts, self.faults = list(parts), np.array([part.fault for part in parts])
         self.samples, steps = samples, np.arange(samples)
         # The frequencies lie halfway between the usual ones, so that a random walk has a finite spectrum at each.
-        omega = (2 * steps[: (samples + 1) // 2] + 1) * channel.time.nyquist / samples
+        self.omega = omega = (2 * steps[: (samples + 1) // 2] + 1) * channel.time.nyquist / samples
         taper = (
             np.sin(np.pi * np.minimum((np.minimum(steps, steps[::-1]) + 0.5) / (tapered * samples), 0.5)) ** 2
         )
@@ -74,9 +83,21 @@ class Periodogram:
         A taper smears a large fault into the directions of the others. The part that is already estimated is
         tapered before it passes the channel, and so stays in its own direction.
         """
-        gains = np.repeat(self._gains, self._sizes, axis=0)
-        X = self._directions @ self._transform(residual) + gains @ self._transform(estimate)
+        X = self._coefficients(residual, estimate)
         return self._pooled(X @ adjoint(X))
+
+    def _coefficients(self, residual: Array, estimate: Array) -> Array:
+        gains = np.repeat(self._gains, self._sizes, axis=0)
+        return self._directions @ self._transform(residual) + gains @ self._transform(estimate)
+
+    def posterior(self, residual: Array, estimate: Array, fit: Fit) -> Array:
+        """Return the (frequencies, faults) periodogram that the faults are expected to have had in this record."""
+        gains, X = np.repeat(self._gains, self._sizes, axis=0), self._coefficients(residual, estimate)
+        spectra = np.zeros((len(gains), gains.shape[2]))
+        for part, power in zip(fit.parts, fit.powers, strict=True):
+            spectra[:, part.fault] += power * part.density(self.omega)
+        seen, expected = _scores(gains, spectra, X @ adjoint(X))
+        return spectra**2 * seen + spectra * np.maximum(1 - spectra * expected, 0)
 
     def fit(self, covariances: Array, records: float = 1.0) -> Fit:
         """Fit the powers to the mean of the `covariances` of so many records."""
@@ -91,29 +112,21 @@ class Periodogram:
         )
         for rounds in _ROUNDS:
             for _ in range(rounds):
-                seen, expected = self._scores(powers, covariances)
+                scores = _scores(self._gains, self._spectra(powers), covariances)
+                seen, expected = (self._densities * score[:, self.faults] for score in scores)
                 powers = powers * (counts @ seen) / nonzero(counts @ expected)
-            # The standard error of a power is one over the root of its Fisher information.
-            errors = 1 / np.sqrt(nonzero(counts @ expected**2))
-            least = np.sqrt(2 * nats) * errors
-            powers[powers < least] = 0
-        powers = np.maximum(powers, (floors == 0) * self._mimicry(powers, counts))
-        powers = np.maximum(np.where(powers < least, 0, powers), floors * errors)
+            # Without a part, its share of the power in its direction would be left unexplained.
+            shares = np.minimum(powers * expected, 1 - _RANGE)
+            powers[counts @ (shares / (1 - shares) + np.log1p(-shares)) < nats] = 0
+        # The standard error of a power is one over the root of its Fisher information.
+        errors, mimicry = 1 / np.sqrt(nonzero(counts @ expected**2)), self._mimicry(powers, counts)
+        powers = np.maximum(powers, np.where(floors > 0, floors * errors, mimicry * (mimicry > errors)))
         bandwidths = (self._sizes @ expected) ** 2 / nonzero(self._sizes @ expected**2) / self._sizes.sum()
         kept = np.flatnonzero(powers)
         return Fit([self.parts[k] for k in kept], powers[kept], bandwidths[kept])
 
     def _spectra(self, powers: Array) -> Array:
         return self._densities * powers @ np.eye(self._gains.shape[2])[self.faults]
-
-    def _scores(self, powers: Array, covariances: Array) -> tuple[Array, Array]:
-        """Return g* S⁻¹ Ŝ S⁻¹ g and g* S⁻¹ g, times each part's density. Their difference is the gradient."""
-        gains = self._gains
-        S = (gains * self._spectra(powers)[:, None]) @ adjoint(gains)
-        noise = 1 + _RANGE * np.trace(S + covariances, axis1=1, axis2=2).real
-        W = np.linalg.solve(S + noise[:, None, None] * np.eye(gains.shape[1]), gains)
-        seen, expected = (np.abs(np.sum(W.conj() * M, axis=1).real) for M in (covariances @ W, gains))
-        return self._densities * seen[:, self.faults], self._densities * expected[:, self.faults]
 
     def _mimicry(self, powers: Array, counts: Array) -> Array:
         """Return the power at which each part would stand in for another fault that looks like its own.

@@ -1,5 +1,6 @@
 """The fault estimation filter."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.reference import Reference, read_delay
@@ -33,6 +34,12 @@ class FaultEstimationFilter(DesignedFilter):
         Minimise ``beta * noise_gain**2 + (1 - beta) * estimation_error**2``, with `beta` from 0 to 1.
     max_error : float, optional
         Minimise ``noise_gain**2`` at this estimation error instead.
+    fault_rms : float or dict, optional
+        Minimise the mean-square error instead, for faults of this RMS size, one for all or by label, that are spread
+        evenly over their bands. `bands` may then be ``{fault: bands}``.
+    tuning : log or list of logs, optional
+        The same, for faults with the sizes and the spectra that they have in these logs, each a labelled log or a
+        tuple ``(y, u)``. The true faults need not be known.
     delay : int, float or "auto", optional
         The estimate follows the fault of this many samples ago, or seconds in continuous time. A delay can cut
         the noise a hundredfold; ``"auto"`` picks a short one that brings the noise near its floor.
@@ -64,11 +71,17 @@ class FaultEstimationFilter(DesignedFilter):
         *,
         beta: float | None = None,
         max_error: float | None = None,
+        fault_rms: float | Mapping[str, float] | None = None,
+        tuning: Any = None,
         delay: float | str = 0,
         **common: Any,
     ) -> None:
-        model, settings, naming = read_arguments(plant, bands, common)
-        aim = read_aim({"beta": beta, "max_error": max_error}, model, settings)
+        model, settings, naming = read_arguments(
+            plant, bands, common, fault_rms is not None or tuning is not None
+        )
+        aim = read_aim(
+            {"beta": beta, "max_error": max_error, "fault_rms": fault_rms, "tuning": tuning}, model, settings
+        )
         if isinstance(delay, str) and delay != "auto":
             raise ValueError(f"delay must be a number or 'auto', not {delay!r}")
         system, free_delay = system_of(model), isinstance(delay, str)

@@ -105,7 +105,9 @@ def _read_outputs(outputs: Any, inputs: Sequence[str]) -> list[str] | int | None
     return [str(label) for label in labels]
 
 
-def read_arguments(plant: Any, bands: Any, keywords: dict[str, Any]) -> tuple[FaultModel, Settings, Naming]:
+def read_arguments(
+    plant: Any, bands: Any, keywords: dict[str, Any], per_fault: bool = False
+) -> tuple[FaultModel, Settings, Naming]:
     """Return the model, the settings and the names from the arguments of a filter."""
     known = [*DEFAULTS, "outputs", "name", *KEYWORDS]
     unknown = [keyword for keyword in keywords if keyword not in known]
@@ -118,4 +120,4 @@ def read_arguments(plant: Any, bands: Any, keywords: dict[str, Any]) -> tuple[Fa
         raise ValueError(f"name must be a string without a dot, as python-control requires, not {name!r}")
     model = as_model(plant, {key: value for key, value in keywords.items() if key in KEYWORDS})
     outputs = _read_outputs(keywords.get("outputs"), [*model.outputs, *model.controls])
-    return model, read_settings(model, bands, keywords), Naming(name, outputs)
+    return model, read_settings(model, bands, keywords, per_fault), Naming(name, outputs)

@@ -126,6 +126,7 @@ class Problem:
         self.rate = self.decay_rate or usual
         self.observer: Observer = any_observer(equations, self.noise, min(self.rate, usual))
         for group in groups:
+            obstacles.bands = settings.fault_bands.get(group[0], self.bands)
             if reason := obstacles.in_bands(self.observer, group, remedy):
                 raise InfeasibleDesignError(reason)
         self.options = replace(settings.options, rate=self.rate if self.poles is None else None)

@@ -86,6 +86,7 @@ def measured(problem: Problem, goal: Goal, outcome: Outcome) -> Design:
         problem.faults,
     )
     performance = goal.recorded(performance, faults, problem.least_noise)
+    performance = replace(performance, rms_error=goal.rms_errors(whole, family.structure.noise))
     _check(problem, goal, outcome, filt, performance)
     own = goal.measured_cost(performance)
     # After that check the two can cross by rounding alone, which is also all there is of a negligible cost.

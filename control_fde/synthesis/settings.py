@@ -1,5 +1,6 @@
 """The keywords that all the filters share, checked against each other and against the model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from ..analysis.reference import MAX_ORDER
 from ..arguments import choice, count, flag, positive
 from ..lti.arrays import Array
-from ..lti.bands import Bands, read_bands, read_frequencies
+from ..lti.bands import Bands, merge, read_bands, read_frequencies
 from ..lti.timebase import Timebase
 from ..model.disturbances import read_disturbance_bands
 from ..model.fault_model import FaultModel, check_size, system_of
@@ -48,6 +49,8 @@ class Settings:
     disturbance_bands: dict[str, Bands]
     progress: bool | None
     options: Options
+    #: The bands of each fault, where they differ. `bands` is then their union.
+    fault_bands: dict[str, Bands]
 
 
 def _too_high(order: int | None) -> str:
@@ -125,12 +128,29 @@ def _with_alternation(settings: Settings, start: Any, max_iterations: Any) -> Se
     return replace(settings, options=replace(options, seed=seed, max_iterations=rounds))
 
 
-def read_settings(model: FaultModel, bands: Any, keywords: dict[str, Any]) -> Settings:
-    """Check the shared keywords."""
+def _read_fault_bands(
+    bands: Mapping[Any, Any], model: FaultModel, units: str, allowed: bool
+) -> dict[str, Bands]:
+    if not allowed:
+        raise TypeError(
+            "bands by fault serve an estimator with fault_rms or tuning; "
+            "here bands must be a (low, high) pair or a list of them, for all the faults"
+        )
+    if set(bands) != set(model.faults):
+        raise ValueError(f"bands names {list(bands)}, and must name each of the faults {list(model.faults)}")
+    time = system_of(model).time
+    return {label: read_bands(bands[label], time, units, f"bands[{label!r}]") for label in model.faults}
+
+
+def read_settings(
+    model: FaultModel, bands: Any, keywords: dict[str, Any], per_fault: bool = False
+) -> Settings:
+    """Check the shared keywords. With `per_fault`, the bands may be given by fault."""
     given = {name: keywords.get(name, default) for name, default in DEFAULTS.items()}
     check_size(model)
     time, units = system_of(model).time, given["units"]
-    checked = read_bands(bands, time, units)
+    own = _read_fault_bands(bands, model, units, per_fault) if isinstance(bands, Mapping) else {}
+    checked = merge([band for each in own.values() for band in each]) or read_bands(bands, time, units)
     direct = not flag(given["strictly_proper"], "strictly_proper")
     rate = None if given["decay_rate"] is None else positive(given["decay_rate"], "decay_rate")
     if time.discrete and (rate or 0) * time.period > 10:
@@ -173,5 +193,6 @@ def read_settings(model: FaultModel, bands: Any, keywords: dict[str, Any]) -> Se
         disturbance_bands=read_disturbance_bands(given["disturbance_bands"], model, units),
         progress=None if given["progress"] is None else flag(given["progress"], "progress"),
         options=Options(method, frequencies, tol, solver),
+        fault_bands=own,
     )
     return _with_alternation(settings, given["start"], given["max_iterations"])

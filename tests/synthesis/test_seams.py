@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import control as ct
+import numpy as np
 import pytest
 
 import control_fde as fde
@@ -17,8 +18,15 @@ from control_fde.synthesis.structures import STRUCTURES
 
 MODEL = fde.FaultModel(ct.ss(0.8, 1, 1, 0, 1), actuator_faults=0, sensor_noise=0.5)
 BAND = (0, 0.2)
+LOG = 9 * np.sin(0.1 * np.arange(100)), np.zeros(100)
 #: The keywords of each aim of an estimator.
-AIMED = {"default": {}, "beta": {"beta": 0.3}, "max_error": {"max_error": 0.2}}
+AIMED = {
+    "default": {},
+    "beta": {"beta": 0.3},
+    "max_error": {"max_error": 0.2},
+    "fault_rms": {"fault_rms": 1},
+    "tuning": {"tuning": LOG},
+}
 
 
 @cache

@@ -37,8 +37,8 @@ class Relaxation:
     K: Array
     #: No member of the family costs less than this over the whole bands. It is checked outside the solver.
     bound: float
-    #: The derivative of the cost by the filter's noise variance, and by its response at each point.
-    variance_slope: float
+    #: The derivative of the cost by the noise variance, or each output's, and by the response at each point.
+    variance_slope: float | Array
     slopes: list[Array]
 
 
@@ -100,6 +100,13 @@ class Goal(ABC):
     @abstractmethod
     def recorded(self, measured: Performance, faults: System, least_noise: float) -> Performance:
         """Add the goal's own figures to the record of a filter that has this fault channel."""
+
+    def rms_errors(self, whole: System, noise: Array) -> dict[str, float] | None:
+        """Return the expected error of each estimate, where the goal knows the faults' sizes.
+
+        `whole` is the filter on all the columns of the equations, of which `noise` picks the noise.
+        """
+        return None
 
     def figure(self, cost: float) -> float:
         """Return a cost as the user sees it."""

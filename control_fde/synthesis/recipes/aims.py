@@ -21,6 +21,8 @@ class Aim(ABC):
     form = Tracking.form
     #: Whether the noise has a weight in the cost.
     weighs_noise = True
+    #: Whether it is enough that each fault can be seen alone, in bands that may be its own.
+    each = False
 
     @abstractmethod
     def goal(self, problem: Problem, reference: Reference) -> Following:

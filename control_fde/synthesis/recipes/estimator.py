@@ -17,9 +17,15 @@ from ..search.delay import candidate_delays, search_estimator
 from ..settings import Settings
 from .aims import Aim, Limited, Weighted
 from .default_aim import DefaultAim
+from .mean_square import Sized, Tuned
 
 #: The aims, by the keyword that asks for each.
-AIMS: dict[str, Callable[[Any, FaultModel, Settings], Aim]] = {"beta": Weighted, "max_error": Limited}
+AIMS: dict[str, Callable[[Any, FaultModel, Settings], Aim]] = {
+    "beta": Weighted,
+    "max_error": Limited,
+    "fault_rms": Sized,
+    "tuning": Tuned,
+}
 
 
 def read_aim(keywords: Mapping[str, Any], model: FaultModel, settings: Settings) -> Aim:
@@ -63,7 +69,7 @@ def design_estimator(
     with progress_bar(settings.progress, "Searching for the estimator's poles") as tick:
         design = attempt(
             lambda tolerance: _solve(
-                Problem(model, settings, model.faults, False, remedy, tolerance),
+                Problem(model, settings, model.faults, aim.each, remedy, tolerance),
                 aim,
                 reference,
                 free_delay,

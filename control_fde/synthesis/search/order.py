@@ -30,10 +30,11 @@ def starting_poles(search: PoleSearch, order: int) -> Iterator[Array]:
     if widen > 1 and goal.lag * bands[-1][1] < 1:
         # With little delay, only fast poles keep the phase of an estimate.
         yield from (band_poles(time, bands, order, rate, factor * widen) for factor in (3, 10))
-    spectrum = [
-        (band[0].omega, 1 / np.min([least_gain(fault.response) for fault in band], axis=0) ** 2)
-        for band in zip(*goal.grids(space.innovations)[: len(goal.faults)], strict=True)
-    ]
+    with np.errstate(divide="ignore"):
+        spectrum = [
+            (band[0].omega, 1 / np.min([least_gain(fault.response) for fault in band], axis=0) ** 2)
+            for band in zip(*goal.grids(space.innovations)[: len(goal.faults)], strict=True)
+        ]
     powers = np.concatenate([power for _, power in spectrum])
     if order and np.isfinite(powers).all() and powers.max() > _UNEVEN * powers.min():
         yield spectrum_poles(time, spectrum, order, rate)

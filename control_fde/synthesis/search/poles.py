@@ -177,14 +177,15 @@ class PoleSearch:
         """Return the gradient of the merit."""
         relaxation = trial.relaxation
         coefficients = relaxation.K @ trial.family.weights
+        weighted = np.sqrt(np.reshape(relaxation.variance_slope, (-1, 1))) * coefficients
 
         def lagrangian(family: Family) -> float:
-            moved, variance = family.adopt(coefficients)
+            moved, noise_cost = family.adopt(coefficients)[0], family.adopt(weighted)[1]
             terms = zip(self.goal.requirements, trial.points, relaxation.slopes, strict=False)
             changes = (
                 np.vdot(slope, family.shaped(moved, omega, r.columns)).real for r, omega, slope in terms
             )
-            cost = float(relaxation.variance_slope * variance + sum(changes))
+            cost = float(noise_cost + sum(changes))
             return cost / relaxation.bound + self._slow_pole_penalty(family)
 
         nearby = [

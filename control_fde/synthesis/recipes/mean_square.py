@@ -1,0 +1,170 @@
+"""The aims of the least mean-square error: for faults of a given size, or for faults like those in some logs."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...analysis.reference import Reference
+from ...analysis.tuning import Spectra, even_spectra, fitted_spectra
+from ...arguments import positive
+from ...logs.log import Log
+from ...logs.runs import read_runs
+from ...lti.arrays import Array
+from ...lti.simulation import Simulation
+from ...model.fault_model import FaultModel, system_of
+from ..goals.goal import Requirement
+from ..goals.mean_square import MeanSquare
+from ..problem import Problem
+from ..result import Design
+from ..settings import Settings
+from .aims import Aim, remedies
+
+# An RMS error past this share of the fault is worth a warning.
+_POOR = 0.7
+# Tuning adds this share of each source's RMS size, spread evenly over its bands. Without it, a fault at a frequency
+# that the logs lack can read a hundred times too large.
+_MARGIN = 0.1
+# A log is cut at a gap of more samples than this, and a shorter gap is interpolated.
+_LONGEST_GAP = 3
+# The fewest samples in a row from which a spectrum is found.
+_SHORTEST = 50
+
+
+class MeanSquareAim(Aim):
+    """What the two aims share. The sources of error are the faults and then the attenuated disturbances."""
+
+    form = MeanSquare.form
+    # Where faults look alike, their sizes and spectra share the evidence out.
+    each = True
+    #: What to do about a fault that is lost in the noise.
+    advice: str
+
+    def __init__(self, keyword: str, model: FaultModel, settings: Settings) -> None:
+        if not model.noise:
+            raise ValueError(
+                f"{keyword} weighs the faults against the noise, and the model declares none; "
+                "give it sensor_noise or noise, or use max_error"
+            )
+        if settings.options.frequencies is not None:
+            raise ValueError(
+                f"frequencies contradicts {keyword}, which takes a mean over the bands; leave it out"
+            )
+        own = {label: settings.fault_bands.get(label, settings.bands) for label in model.faults}
+        self.sources = own | settings.disturbance_bands
+        self._spectra: tuple[Spectra, Spectra] | None = None
+
+    @abstractmethod
+    def spectra(self, problem: Problem) -> tuple[Spectra, Spectra]:
+        """Return the spectra of the sources: those to design for, and those to expect."""
+
+    def goal(self, problem: Problem, reference: Reference) -> MeanSquare:
+        """Return the mean-square goal."""
+        self._spectra = self._spectra or self.spectra(problem)
+        sources = Requirement(problem.equations.columns(list(self.sources)), problem.bands)
+        return MeanSquare(problem.faults, sources, *self._spectra, reference, problem.observer)
+
+    def caveat(self, design: Design) -> str | None:
+        """Name the faults whose estimate is little better than 0."""
+        assert design.reference is not None and self._spectra is not None
+        sizes = dict(zip(self.sources, self._spectra[1].sizes(), strict=True))
+        shares = {
+            label: error / sizes[label] for label, error in (design.performance.rms_error or {}).items()
+        }
+        poor = [
+            f"{label!r} ({share:.0%} of {sizes[label]:.3g})"
+            for label, share in shares.items()
+            if share > _POOR
+        ]
+        if not poor:
+            return None
+        return (
+            f"the RMS error is nearly the size of the fault for {', '.join(poor)}, so the estimate stays near 0; "
+            f"{self.advice}, {remedies(design.problem, design.reference)}, or add a sensor"
+        )
+
+
+class Sized(MeanSquareAim):
+    """Faults of given RMS sizes, spread evenly over their bands. An attenuated disturbance's is 1 by default."""
+
+    advice = "check fault_rms"
+
+    def __init__(self, sizes: Any, model: FaultModel, settings: Settings) -> None:
+        super().__init__("fault_rms", model, settings)
+        if not isinstance(sizes, Mapping):
+            if np.ndim(sizes):
+                raise TypeError(
+                    f"fault_rms is one number, or a dict by the labels {list(model.faults)}, not {sizes!r}"
+                )
+            sizes = dict.fromkeys(model.faults, positive(sizes, "fault_rms"))
+        if wrong := [label for label in sizes if label not in self.sources]:
+            raise ValueError(f"fault_rms names {wrong[0]!r}, which is not among {list(self.sources)}")
+        if absent := [label for label in model.faults if label not in sizes]:
+            raise ValueError(
+                f"fault_rms has no size for {absent[0]!r}; give one for each of {list(model.faults)}"
+            )
+        if any(np.isinf(bands[-1][1]) for bands in self.sources.values()):
+            raise ValueError(
+                "fault_rms cannot spread a disturbance over an infinite band; give disturbance_bands an edge"
+            )
+        self.sizes = [positive(sizes.get(label, 1.0), f"fault_rms[{label!r}]") for label in self.sources]
+
+    def spectra(self, problem: Problem) -> tuple[Spectra, Spectra]:
+        """Return the even spectra."""
+        even = even_spectra(list(self.sources.values()), self.sizes)
+        return even, even
+
+
+def _stretches(log: Log) -> Iterator[tuple[Array, Array]]:
+    """Yield the samples between the long gaps of a log, with the short gaps filled in, and which are real."""
+    samples = log.samples(0, len(log))
+    present = np.flatnonzero(np.isfinite(samples).all(axis=1))
+    for rows in np.split(present, np.flatnonzero(np.diff(present) > _LONGEST_GAP + 1) + 1):
+        if len(rows) >= _SHORTEST:
+            stretch = samples[rows[0] : rows[-1] + 1]
+            known = np.isfinite(stretch)
+            for signal, own in zip(stretch.T, known.T, strict=True):
+                signal[~own] = np.interp(np.flatnonzero(~own), np.flatnonzero(own), signal[own])
+            yield stretch, known.all(axis=1)
+
+
+class Tuned(MeanSquareAim):
+    """Faults with the spectra that they have in some logs."""
+
+    advice = "tune on logs that hold it"
+
+    def __init__(self, logs: Any, model: FaultModel, settings: Settings) -> None:
+        if not system_of(model).time.discrete:
+            raise ValueError(
+                "tuning needs a discrete-time model, since a log is sampled; use model.sample(Ts), or give fault_rms"
+            )
+        super().__init__("tuning", model, settings)
+        try:
+            runs = read_runs(logs, model.outputs, model.controls, None if model.dt is True else model.dt)[0]
+        except (TypeError, ValueError) as error:
+            raise (TypeError if isinstance(error, TypeError) else ValueError)(f"tuning: {error}") from None
+        self.stretches = [stretch for run in runs for stretch in _stretches(run)]
+        if not self.stretches:
+            raise ValueError(
+                f"tuning needs at least {_SHORTEST} samples with no gap of more than {_LONGEST_GAP} among them; "
+                "give a longer log, or fault_rms"
+            )
+
+    def spectra(self, problem: Problem) -> tuple[Spectra, Spectra]:
+        """Return the spectra that the innovations of the logs show."""
+        model, equations, source = problem.model, problem.equations, problem.observer.source
+        observer = source.columns(equations.known)
+        levels = np.array(
+            [(model.operating_point or {}).get(label, 0.0) for label in model.outputs + model.controls]
+        )
+        run, steady = Simulation(*observer.matrices), observer(np.zeros(1))[0].real
+        # Starting as if the first sample had always held keeps the transient small.
+        records = [
+            (run(samples - samples[0])[0] + steady @ (samples[0] - levels), real)
+            for samples, real in self.stretches
+        ]
+        channel = source.columns(equations.columns(list(self.sources)))
+        bands = list(self.sources.values())
+        smooth, fine = fitted_spectra(records, channel, bands)
+        return smooth.plus(even_spectra(bands, (_MARGIN * fine.sizes()).tolist())), fine
