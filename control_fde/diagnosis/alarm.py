@@ -17,6 +17,8 @@ from .hypotheses import Hypothesis
 _HEADROOM = 4.0
 # An alarm ends this far below the threshold, or a quarter of it if that is less, so that one fault is one alarm.
 _HYSTERESIS = 4.0
+#: The most by which the statistic falls in a sample. A gap can hide even a huge fault for a few samples.
+MOST_FALL = 1.0
 #: The most evidence of one sample, for or against. The odds of a whole stride then stay within range.
 MOST_EVIDENCE = 40.0
 
@@ -92,7 +94,7 @@ class Alarm:
         odds += self._ones
         odds *= np.exp(np.minimum(np.maximum(evidence, self._limits[0]), self._limits[1]))
         np.minimum(odds, self.caps, out=odds)
-        self.statistic = log(self.weights.dot(odds))
+        self.statistic = max(log(self.weights.dot(odds)), self.statistic - MOST_FALL)
         self.on = self.statistic > (self.release if self.on else self.threshold)
         return evidence
 
@@ -119,6 +121,8 @@ class Alarm:
         np.clip(evidence, -MOST_EVIDENCE, self.most_evidence, out=evidence)
         odds = accumulate(np.exp(evidence, out=evidence), self.odds, self.caps)
         statistic = np.log(self.weights @ odds.reshape(len(odds), -1)).reshape(STRIDE, -1).T.ravel()
+        fall = MOST_FALL * np.arange(len(statistic) + 1)
+        statistic = (np.maximum.accumulate(np.append(self.statistic, statistic) + fall) - fall)[1:]
         # Between the two levels the alarm stays as it was at the last sample outside them.
         above = np.append(self.on, statistic > self.threshold)
         outside = above | np.append(True, statistic <= self.release)

@@ -6,12 +6,15 @@ from scipy.stats import chi2
 from ..lti.arrays import Array
 from ..lti.simulation import Simulation
 from ..lti.system import System
+from ..lti.truncation import in_series
 from .hypotheses import whitening
 
 # A fault this many times the noise is as good as decoupled by its Kalman filter.
 _DECOUPLED = 1e4
 # The probability with which all the tests together reject the true fault, and a margin on the noise's variance.
 _SIGNIFICANCE, _MARGIN = 1e-3, 1.25**2
+# Faults are alike where one leaves no more than this share of the other's amplitude.
+_ALIKE = 0.03
 
 
 class Remainder:
@@ -19,7 +22,12 @@ class Remainder:
 
     def __init__(self, response: System) -> None:
         blind = whitening(response.scaled(right=np.full((1, 1), _DECOUPLED / response.h2_norm())))
+        self._blind = blind
         self._filter, self._spare = Simulation(*blind.matrices), max(blind.h2_norm() ** 2, 1.0)
+
+    def is_blind_to(self, response: System) -> bool:
+        """Say whether the fault can mimic another."""
+        return in_series(response, self._blind).h2_norm() <= _ALIKE * response.h2_norm()
 
     def rejects(self, innovations: Array, onset: int, misfit: float) -> bool:
         """Say whether more than noise is left from `onset` on, and more than the share `misfit` of the event."""

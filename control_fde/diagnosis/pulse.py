@@ -21,6 +21,8 @@ class Pulse(NamedTuple):
     evidence: float
     onset: int
     size: float
+    #: The part of the innovations' energy that it explains.
+    energy: float
 
 
 def fit_pulse(response: System, innovations: Array, alarm: int, end: int) -> Pulse:
@@ -52,4 +54,4 @@ def fit_pulse(response: System, innovations: Array, alarm: int, end: int) -> Pul
     squares = match**2 / energy
     onset = int(squares.argmax())
     evidence = logsumexp(squares / 2) + np.log(np.sqrt(2 * np.pi / (1 + squares[onset])) / _SIZES)
-    return Pulse(float(evidence), onset, float(match[onset] / energy[onset]))
+    return Pulse(float(evidence), onset, float(match[onset] / energy[onset]), float(squares[onset]))

@@ -13,6 +13,7 @@ from ..lti.system import System
 from .evidence import Evidence
 from .fit import Remainder
 from .hypotheses import Hypothesis
+from .lookalikes import log_odds
 from .pulse import fit_pulse
 from .smoothing import smoothed_faults
 
@@ -22,6 +23,8 @@ _CANDIDATE_ODDS = 100.0
 _GAP_MISFIT = 5.0
 # A fault that is no step has the size that it exceeds at this share of the samples.
 _PEAK_SHARE = 0.1
+# Faults that are alike are compared from this many samples before the onset, to at most so many after the alarm.
+_LEAD, _LONGEST_COURSE = 30, 500
 
 
 class Verdict(NamedTuple):
@@ -86,6 +89,7 @@ class Judge:
         as_noise = np.array([logsumexp(odds[owners == j]) for j in fitting])
         as_step = np.array([pulse.evidence for pulse in pulses]) - np.log(len(self.responses))
         probabilities[fitting] = softmax(np.logaddexp(as_noise, as_step))
+        self._weigh_lookalikes(probabilities, fitting, innovations, first, alarm, end)
         ranked = np.argsort(-probabilities, kind="stable").tolist()
         candidates = [j for j in ranked if probabilities[j] * _CANDIDATE_ODDS >= probabilities[ranked[0]]]
 
@@ -100,6 +104,27 @@ class Judge:
             with suppress(np.linalg.LinAlgError):
                 self._remainders[fault] = Remainder(self.responses[fault])
         return fault in self._remainders and self._remainders[fault].rejects(innovations, onset, misfit)
+
+    def _weigh_lookalikes(
+        self, probabilities: Array, fitting: list[int], innovations: Array, first: int, alarm: int, end: int
+    ) -> None:
+        """Share anew the probability of the likeliest fault and those that can mimic it.
+
+        The alarm's hypotheses have fixed sizes. Between such faults, those sizes alone would decide.
+        """
+        likeliest = self.responses[int(probabilities.argmax())]
+        group = [
+            j for j in fitting if j not in self._remainders or self._remainders[j].is_blind_to(likeliest)
+        ]
+        if len(group) > 1:
+            # The fault may have ended before the alarm did, and so only the first part of the event is taken.
+            begin, stop = (
+                max(first - _LEAD, 0),
+                alarm + 1 + min(max((end - alarm) // 2, _LEAD), _LONGEST_COURSE),
+            )
+            responses, bands = [self.responses[j] for j in group], [self.bands[j] for j in group]
+            odds = log_odds(responses, bands, innovations[begin:stop], alarm - begin)
+            probabilities[group] = probabilities[group].sum() * softmax(odds)
 
     def _size(self, fault: int, innovations: Array, lost: Array, first: int, end: int) -> float:
         """Return the level that a fault reaches, which is negative if the fault mostly is."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..diagnosis.alarm import MOST_EVIDENCE, Alarm
+from ..diagnosis.alarm import MOST_EVIDENCE, MOST_FALL, Alarm
 from ..diagnosis.nuisance import WIDE
 from ..diagnosis.source import LinearSource
 from ..diagnosis.stream import Stream
@@ -49,7 +49,7 @@ static inline void ${name}_weigh(${name}_state *state, const $real *innovations)
         if (!(state->odds[h] < ${name}_caps[h])) state->odds[h] = ${name}_caps[h];
         total += ${name}_weights[h] * state->odds[h];
     }
-    state->statistic = log$f(total);
+    state->statistic = fmax$f(log$f(total), state->statistic - $most_fall);
     state->on = state->statistic > (state->on ? $release : ${name}_threshold);
 }
 
@@ -185,6 +185,7 @@ def _add_alarm(source: Source, alarm: Alarm, faults: int) -> None:
         faults=faults,
         most_for=literal(alarm.most_evidence),
         most_against=literal(-MOST_EVIDENCE),
+        most_fall=literal(MOST_FALL),
         release=literal(alarm.release),
         lowest=literal(np.finfo(source.precision.dtype).min),
     )

@@ -23,6 +23,13 @@ def stacked(systems: Sequence[System]) -> System:
     return System(sl.block_diag(*As), np.vstack(Bs), sl.block_diag(*Cs), np.vstack(Ds), systems[0].time)
 
 
+def in_series(first: System, second: System) -> System:
+    """Return the system in which the outputs of `first` drive `second`, whose states come first."""
+    A = np.block([[second.A, second.B @ first.C], [np.zeros((first.nstates, second.nstates)), first.A]])
+    B, C = np.vstack([second.B @ first.D, first.B]), np.hstack([second.C, second.D @ first.C])
+    return System(A, B, C, second.D @ first.D, first.time)
+
+
 def summed(systems: Sequence[System]) -> System:
     """Return the system that adds the outputs of several systems, each with inputs of its own."""
     return stacked([system.transposed() for system in systems]).transposed()
