@@ -12,13 +12,12 @@ import control_fde as fde
 from control_fde import examples
 
 from .rivals import kalman_detector, respond, scoring, settings
+from .rivals.settings import LOAD_DRIFT, LOAD_STEP, STEP_INTERVAL
+from .tables import print_table
 
 OURS = DEFAULTS, FIRST_ORDER, TUNED = "control_fde, defaults", "control_fde, order=1", "control_fde, tuned"
 FALSE_ALARM_RATE = 1e-3
 WARMUP, HORIZON = 5000, 100
-# Each load steps by this many MW, RMS, once in this many samples on average.
-LOAD_STEP, STEP_INTERVAL = 10.0, 300
-LOAD_DRIFT = LOAD_STEP / np.sqrt(STEP_INTERVAL)
 # Multiples of the paper's fault signals, from below the reach of every method to within that of most.
 SIZES = {
     "fault_tie_12": (1e-4, 3e-4, 1e-3, 1e-2, 1),
@@ -170,16 +169,6 @@ def much_higher(rate, ours):
 
 def much_lower(figure, ours):
     return figure < (1 - RELATIVE_MARGIN) * ours
-
-
-def print_table(title, header, cells):
-    rows = [header, *([method, *row] for method, row in cells.items())]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rule = ["=" * width for width in widths]
-    print(f".. table:: {title}\n")
-    for row in (rule, rows[0], rule, *rows[1:], rule):
-        print("   " + "  ".join(map(str.ljust, row, widths)).rstrip())
-    print(flush=True)
 
 
 def main(arguments=()):

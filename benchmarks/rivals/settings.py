@@ -15,6 +15,10 @@ from . import (
 )
 from .scoring import chi_square_tests
 
+# Each load steps by this many MW, RMS, once in this many samples on average.
+LOAD_STEP, STEP_INTERVAL = 10.0, 300
+LOAD_DRIFT = LOAD_STEP / np.sqrt(STEP_INTERVAL)
+
 
 def detectors(model, bands, variation, drift):
     """Return each rival's residual generators and tests, for loads that vary, and may also drift, this much."""
