@@ -100,14 +100,17 @@ class ModelResponse:
         edges = np.flatnonzero(np.diff(best, prepend=-1, append=-1))
         peaks = np.maximum.reduceat(self.probabilities.max(axis=0), edges[:-1])
         sure = np.flatnonzero(peaks >= _SURE)
-        longest = np.sort(sure[np.argsort(-np.diff(edges)[sure], kind="stable")[:_LISTED]])
+        # Stretches of one model are joined across the doubtful ones between them.
+        changes = np.flatnonzero(np.diff(best[edges[sure]], prepend=-1, append=-1))
+        firsts, stops = edges[sure[changes[:-1]]], edges[sure[changes[1:] - 1] + 1]
+        longest = np.sort(np.argsort(firsts - stops, kind="stable")[:_LISTED])
         rows = []
-        for first, stop in zip(edges[longest], edges[longest + 1], strict=True):
+        for first, stop in zip(firsts[longest], stops[longest], strict=True):
             ends = [f"{t:.10g}" if isinstance(t, float) else t for t in self.time[[first, stop - 1]]]
             rows.append(
                 (*ends, self.names[best[first]], f"{self.probabilities[best[first], first:stop].mean():.0%}")
             )
-        others = len(best) - int(np.diff(edges)[longest].sum())
+        others = len(best) - int((stops - firsts)[longest].sum())
         left_out = [f"Not listed: {others} of the samples, in short or doubtful stretches."] if others else []
         return rows, [*left_out, *self.notes]
 

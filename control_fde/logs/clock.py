@@ -175,6 +175,11 @@ def _unevenness(error: SpacingError, stamps: Stamps, dt: float | None, table: Ta
 def _other_period(spacing: Spacing, stamps: Stamps, dt: float, holder: str) -> str:
     period = spacing.nominal_period
     found = f"the log has a sample time of {period:g} s, but the {holder} has {dt:g} s; "
+    if spacing.absent is not None and period < dt < 2 * period:
+        return found + (
+            "if its stamps are rounded, they are too coarse to show which rows were lost, so write them with more "
+            "decimals or leave them out; otherwise resample the log"
+        )
     for unit, seconds in _UNITS.items():
         if stamps.kind == "seconds" and abs(spacing.period * seconds / dt - 1) < 2 * LOGGED_PERIOD:
             return (

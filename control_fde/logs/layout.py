@@ -30,7 +30,7 @@ def mended(table: Table, labels: Sequence[str], taken: Sequence[str]) -> Table |
     ]
     lines = [[*[""] * len(levels), *table.names], *map(list, zip(*heads, strict=False))]
     for first_row, line in enumerate(lines):
-        for separator in _SEPARATORS if width == 1 else (None,):
+        for separator in _SEPARATORS if width == 1 and _is_numbered(table) else (None,):
             names = [str(name) for name in (_split(line[0], separator) if separator else line)]
             if len(match_labels(names, labels, taken)) < len(labels) or not labels:
                 continue
@@ -48,7 +48,7 @@ def mended(table: Table, labels: Sequence[str], taken: Sequence[str]) -> Table |
 
 def without_units(table: Table, signals: Sequence[Any]) -> Table:
     """Return the table without a row of units below its header."""
-    if not table.frame or len(table.names) < 2 or not signals:
+    if not table.frame or len(table.names) < 2 or not signals or signals[0] in table.numeric:
         return table
     if not all(isinstance(cell, str) or is_empty(cell) for cell in table.head(signals[0], 1)):
         return table
@@ -98,6 +98,24 @@ def splitting_advice(table: Table | None, starts: np.ndarray) -> str:
     )
 
 
+def shifting_advice(table: Table | None) -> str:
+    """Return a hint for a table whose columns read_csv may have shifted, which leaves the last one empty."""
+    if table is None or not table.names or _is_numbered(table) or getattr(table.index, "name", None):
+        return ""
+    if not all(map(is_empty, table.head(table.names[-1], _SEARCHED_ROWS) or [0])):
+        return ""
+    return (
+        ". If the file's rows end in a separator that its header lacks, the columns are shifted; read it with "
+        "read_csv(..., index_col=False)"
+    )
+
+
+def _is_numbered(table: Table) -> bool:
+    """Say whether the index only counts the rows, so that it holds no part of their cells."""
+    index = table.index
+    return index is None or (index.dtype.kind in "iu" and bool((np.diff(index) == 1).all()))
+
+
 def _index_levels(table: Table) -> list[np.ndarray]:
     """Return the index as columns. read_csv puts cells there when the first line has too few."""
     index = table.index
@@ -127,7 +145,7 @@ def _cause(table: Table, missing: Sequence[str]) -> str:
         headers = [text for text in headers if among(_split(text, separator))]
         if headers and (separator != " " or len(table.names) == 1):
             arguments = r"sep=r'\s+'" if separator == " " else f"sep={separator!r}"
-            if separator != "," and (levels or len(table.names) > 1):
+            if separator != "," and (len(table.names) > 1 or not _is_numbered(table)):
                 arguments += ", decimal=','"
             above = "" if headers[0] in table.names else ", with skiprows= for the lines above its header"
             return f"The file has another separator; read it with read_csv(..., {arguments}){above}"

@@ -25,7 +25,7 @@ class Log:
     index: Any = None
     #: The place on the grid of each of the caller's rows, or None where no row was inserted.
     present: np.ndarray | None = None
-    #: The period that the stamps show.
+    #: The period that the stamps show, or confirm.
     dt: float | None = None
     #: How many more samples are absent before these places on the grid than the grid holds.
     skipped: dict[int, int] = field(default_factory=dict)

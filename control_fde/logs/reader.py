@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .layout import shifting_advice
 from .log import Log, with_gaps
 from .messages import listed
 from .sources import Source, read_source
@@ -101,12 +102,17 @@ def _read_sources(
 def _log(
     rows: list[np.ndarray], sources: list[Source], labels: Sequence[str], dt: float | None, gaps: bool
 ) -> Log:
-    log, absent = timed(rows, sources, None if dt is True else dt, gaps)
+    try:
+        log, absent = timed(rows, sources, None if dt is True else dt, gaps)
+    except ValueError as error:
+        raise ValueError(f"{error}{shifting_advice(sources[0].table)}") from None
     rows, bad = list(log.rows), [unusable(row) for row in log.rows]
     spoiled = [k for k, places in enumerate(bad) if len(places)]
     if spoiled and not gaps:
         k = min(spoiled, key=lambda k: bad[k][0])
-        raise BadSampleError(labels[k], float(rows[k][bad[k][0]]), int(bad[k][0]), _remedy(bad, k, len(log)))
+        remedy = _remedy(bad, k, len(log))
+        remedy += shifting_advice(sources[0].table) if remedy else ""
+        raise BadSampleError(labels[k], float(rows[k][bad[k][0]]), int(bad[k][0]), remedy)
     for k in spoiled:
         rows[k] = rows[k].astype(float)
         rows[k][bad[k]] = np.nan

@@ -6,6 +6,8 @@ import numpy as np
 
 # A stamp may lie this share of a step off its place, and still be plainly there.
 _PLAIN = 0.2
+# Two periods, or a step and a whole number of digits, are the same within this share.
+_EXACT = 0.02
 # Odd steps within this many rows of each other are judged together, since a late stamp makes two.
 _NEIGHBOURS = 4
 # How many rows on each side of an odd step show whether the clock has moved on.
@@ -36,7 +38,9 @@ class Spacing:
     def nominal_period(self) -> float:
         """The roundest period, or the period of the roundest rate, that the stamps allow."""
         for digits in range(1, 12):
-            allowed = max(min(self.error, 0.02 * self.period), self.period * (_DRIFT if digits < 3 else 1e-9))
+            allowed = max(
+                min(self.error, _EXACT * self.period), self.period * (_DRIFT if digits < 3 else 1e-9)
+            )
             for period in (float(f"{self.period:.{digits}g}"), 1 / float(f"{1 / self.period:.{digits}g}")):
                 if abs(period - self.period) <= allowed:
                     return period
@@ -62,8 +66,9 @@ def spacing_of(seconds: np.ndarray, dt: float | None) -> Spacing:
     if steps.min() < 0 or steps.max() == 0:
         raise _error(steps, steps < 0, usual)
     least = float(steps[steps > 0].min())
-    if np.abs(steps / least - np.rint(steps / least))[steps < 10 * least].max() < _PLAIN / 2:
-        rounded = _rounded(seconds, least, dt)
+    digit = float(steps[(steps > 0) & (steps < 1.5 * least)].mean())
+    if np.abs(steps / digit - np.rint(steps / digit))[steps < 10 * digit].max() < _EXACT:
+        rounded = _rounded(seconds, digit, dt)
         if rounded:
             return rounded
     if steps.min() == 0:
@@ -76,7 +81,9 @@ def spacing_of(seconds: np.ndarray, dt: float | None) -> Spacing:
     if not ordinary.any():
         raise _error(steps, steps > usual, least)
     period = float(steps[ordinary].mean())
-    return _measured(steps, _absent(seconds, dt if dt and abs(period - dt) < dt / 50 else period, ordinary))
+    return _measured(
+        steps, _absent(seconds, dt if dt and abs(period - dt) < _EXACT * dt else period, ordinary)
+    )
 
 
 def _error(steps: np.ndarray, wrong: np.ndarray, usual: float) -> SpacingError:
@@ -94,15 +101,14 @@ def _check_one_period(steps: np.ndarray, usual: float) -> None:
 
 
 def _measured(steps: np.ndarray, absent: np.ndarray, resolution: float = 0.0) -> Spacing:
-    inner = steps[absent == 0] if absent.any() else steps
-    period = float(inner.mean())
+    # A logger may start again at any moment after a long gap, but keeps its beat through a short one.
+    short = absent < _WITNESSES
+    inner, counts = (steps[short], absent[short] + 1) if absent.any() else (steps, 1)
+    total = len(inner) + int(absent[short].sum())
+    period = float(inner.sum() / total)
     # Jitter does not add up over a stretch of the log, whereas another period does.
-    error = (
-        (resolution or min(np.ptp(inner), period / 2)) * np.sqrt(1 + np.count_nonzero(absent)) / len(inner)
-    )
-    if resolution:
-        # Leaving out the steps over the gaps would bias the mean, since they are not picked at random.
-        error = max(error, resolution * (1 + np.count_nonzero(absent)) / len(inner))
+    spread = resolution or min(np.ptp(inner - counts * period), period / 2)
+    error = spread * np.sqrt(1 + len(steps) - len(inner)) / total
     return Spacing(period, float(error), absent if absent.any() else None, resolution)
 
 
@@ -110,7 +116,9 @@ def _rounded(seconds: np.ndarray, resolution: float, dt: float | None) -> Spacin
     """Return the spacing of stamps in multiples of `resolution`, if their rounding explains the uneven steps."""
     steps = np.diff(seconds)
     digits = np.rint(steps / resolution)
-    expected = dt is not None and dt < (2 - _DRIFT) * resolution and abs(dt / resolution - 1) > _DRIFT
+    # One lost row looks like the rounding of a period just above the last digit. Several would be evenly spread.
+    near = _DRIFT if np.sum(digits != 1) > _NEIGHBOURS else _EXACT
+    expected = dt is not None and dt < (2 - _DRIFT) * resolution and abs(dt / resolution - 1) > near
     repeats = digits.min() == 0
     if not expected and (repeats or np.sum(digits == 2) < max(_ROUNDED_SHARE * len(steps), _NEIGHBOURS)):
         return None
@@ -127,7 +135,7 @@ def _rounded(seconds: np.ndarray, resolution: float, dt: float | None) -> Spacin
                 return None
     if np.mean(~ordinary) > _ROUNDED_SHARE / 4 and np.sum(~ordinary) > 1:
         return None
-    if dt and abs(period - dt) < dt / 50 + resolution * (1 + np.sum(~ordinary)) / len(steps):
+    if dt and abs(period - dt) < _EXACT * dt + resolution * (1 + np.sum(~ordinary)) / len(steps):
         period = dt
     witnesses = round(_WITNESSES * max(resolution / period, 1))
     return _measured(steps, _absent_by_lead(seconds, period, ordinary, witnesses), resolution)

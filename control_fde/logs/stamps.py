@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -103,6 +104,8 @@ def table_carrier(table: Table, signals: Sequence[Any], count: int) -> Carrier |
     if indexed and indexed.sure:
         return indexed
     for name in sorted(others, key=lambda name: -_read_name(name)[0]):
+        if name in table.numeric and not _read_name(name)[0]:
+            continue
         rank, head = _read_name(name)[0], [cell for cell in table.head(name, _HEAD) if not is_empty(cell)]
         dated = bool(head) and looks_like_stamp(head[0])
         if (rank or dated) and len(head) and len(table.column(name)) == count:
@@ -146,6 +149,7 @@ def read_stamps(carrier: Carrier, count: int, dt: float | None) -> Stamps:
     return Stamps(time, (values - first) / second, "date", float((first - np.datetime64(0, "s")) / second))
 
 
+@lru_cache(maxsize=4096)
 def _read_name(name: Any) -> tuple[int, float | None]:
     """Return how surely a name means the time, from 0 to 2, and the seconds in the unit that it states."""
     text = re.sub(
@@ -176,7 +180,8 @@ def _column_carrier(table: Table, name: Any, others: Sequence[Any]) -> Carrier:
                 pairs = zip(days, np.asarray(cells), strict=True)
                 cells = np.array([None if is_empty(hour) else f"{day} {hour}" for day, hour in pairs])
                 break
-    return Carrier(cells, f"the time in {quoted(name)}", name in TIME_NAMES, unit, table.first_row)
+    sure = name in TIME_NAMES and name not in table.coordinates
+    return Carrier(cells, f"the time in {quoted(name)}", sure, unit, table.first_row)
 
 
 def _moves(cells: Any, evenly: bool) -> bool:
@@ -190,7 +195,7 @@ def _moves(cells: Any, evenly: bool) -> bool:
         return looks_like_stamp(values[0]) and len(set(map(str, values[:_HEAD]))) > 1
     steps = np.diff(stamps.seconds[np.isfinite(stamps.seconds)])
     if stamps.kind != "seconds":
-        return bool(np.count_nonzero(steps) >= max(len(steps) / 200, min(2, len(steps))))
+        return bool(np.count_nonzero(steps) >= max(len(steps) / 200, min(5, len(steps))))
     usual = np.median(steps) if len(steps) > 2 else 0
     return bool(np.mean(np.abs(steps - usual) < abs(usual) / 10) > 0.75) if usual else False
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,6 +30,10 @@ class Table:
     units: dict[Any, str] = field(default_factory=dict)
     #: Whether the columns belong to one frame, rather than each having an index of its own.
     frame: bool = True
+    #: The columns that are known to hold numbers, which spares a look at their cells.
+    numeric: Collection[Any] = ()
+    #: The names that are xarray's coordinates.
+    coordinates: Collection[Any] = ()
 
     def head(self, name: Any, count: int) -> list[Any]:
         """Return the first cells of a column, without converting the rest. A single value has none."""
@@ -52,14 +56,18 @@ def table_of(data: Any, labels: Sequence[str]) -> Table | None:
         return _listed_table(data, labels)
     if isinstance(data, Mapping):
         coordinates = [name for name in getattr(data, "coords", ()) if name not in list(data)]
-        return Table([*data, *coordinates], data.__getitem__, frame=False)
-    if (hasattr(data, "collect_schema") and not hasattr(data, "__getitem__")) or hasattr(data, "explain"):
+        return Table([*data, *coordinates], data.__getitem__, frame=False, coordinates=coordinates)
+    if type(data).__name__ == "LazyFrame":
         raise TypeError("the table is lazy, and holds no samples yet; pass its .collect()")
     if hasattr(data, "column_names"):  # the `columns` of Arrow are the data
         return Table(list(data.column_names), data.__getitem__)
     if hasattr(data, "columns"):
         data = data.compute() if hasattr(type(data), "npartitions") else data
-        return Table(list(data.columns), data.__getitem__, index_of(data))
+        names, types = list(data.columns), getattr(data, "dtypes", ())
+        numeric = {
+            name for name, own in zip(names, types, strict=False) if getattr(own, "kind", "O") in "biuf"
+        }
+        return Table(names, data.__getitem__, index_of(data), numeric=numeric)
     if hasattr(data, "dims"):
         return _xarray_table(data, labels)
     # A pandas Series is a labelled sample where it is a row of a data frame, and a signal otherwise.

@@ -116,7 +116,7 @@ def _by_stamps(
     spacing = checked_spacing(stamps, dt, gaps, table) if len(log) > 1 else None
     resolution = spacing.resolution if spacing else 0.0
     start, end = (Moment(stamps.kind, stamps.origin + float(stamps.seconds[k]), resolution) for k in (0, -1))
-    log = replace(log, start=start, end=end, dt=spacing.nominal_period if spacing else None)
+    log = replace(log, start=start, end=end, dt=(dt or spacing.nominal_period) if spacing else None)
     return log, spacing.absent if spacing else None
 
 

@@ -35,6 +35,8 @@ def is_number(cell: Any) -> bool:
 def read_array(data: Any, what: str) -> np.ndarray:
     """Return an array of real numbers, in which masked and missing values are NaN."""
     array = _array(data, what)
+    if array.dtype == object and not array.ndim and np.iterable(data):
+        raise TypeError(f"{what} must hold real numbers, not be a {type(data).__name__}; make a list of it")
     if array.dtype == object:
         return read_column(array.ravel(), what).reshape(array.shape)
     if array.dtype.kind not in "biuf":

@@ -140,6 +140,7 @@ def test_results_have_the_rows_of_the_log_and_labels_stay_text():
     assert "<b>" not in response._repr_html_() + bank._repr_html_()
     response.plot().figure.canvas.draw()
     assert bank.run(log[:0]).probabilities.shape == (2, 0)
+    assert len(str(bank.run(log[:0])).splitlines()) == 1
 
 
 def test_a_log_that_cannot_decide_or_that_fits_no_model_says_so():

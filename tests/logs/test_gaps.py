@@ -43,6 +43,14 @@ def test_jitter_and_gaps(rows, dt, jitter):
     assert log.dt == 0.1
 
 
+@pytest.mark.parametrize("jitter", [0, 0.002, 0.02])
+@pytest.mark.parametrize("period", [1, 0.997])
+def test_one_lost_row_is_no_rounding(jitter, period):
+    rows = np.delete(K, 300)
+    time = period * rows + np.random.default_rng(0).uniform(0, jitter, len(rows))
+    assert_placed(read(stamped(rows, time), 1), rows)
+
+
 def test_late_stamps_are_no_gaps():
     time = K * 1.0
     time[100], time[200:203] = 100.7, [202.5, 202.6, 202.7]
@@ -63,6 +71,12 @@ def test_rounded_stamps(rate, digit, rounding):
         read(stamped(K, time), 0.8 / rate)
     if rate in (64, 700, 40):
         assert read(stamped(K, time)).dt == pytest.approx(1 / rate, rel=1e-12)
+
+
+def test_stamps_that_are_too_coarse_for_their_gaps_say_so():
+    rows = K[K % 50 != 7]
+    with pytest.raises(ValueError, match="more decimals"):
+        read(stamped(rows, np.round(rows / 90, 2)), 1 / 90)
 
 
 def test_rows_that_are_lost_at_random_or_in_turn_are_no_rounding():

@@ -63,6 +63,16 @@ def test_a_saved_table_reads_as_the_clean_one(case, gaps):
 
 GERMAN = text().replace(",", ";").replace(".", ",")
 MENDED = {
+    "one decimal comma in a row": (
+        "level;pump;time\n7,5;1;0\n3,25;2;0.5",
+        "decimal=','",
+        {"sep": ";", "converters": {"time": float}, "decimal": ","},
+    ),
+    "a separator after each row": (
+        text(rows=[f"{row}," for row in ROWS]),
+        "index_col=False",
+        {"index_col": False},
+    ),
     "decimal comma and semicolons": (GERMAN, "sep=';', decimal=','", {"sep": ";", "decimal": ","}),
     "decimals or thousands": (
         levels("1,500", "1,499"),
@@ -129,6 +139,12 @@ def test_a_label_is_matched_loosely_only_where_nothing_else_fits():
             first(names, outputs)
     with pytest.warns(UserWarning, match="two columns 'level'"):
         read("level,level,pump\n1,2,3")
+
+
+def test_a_partitioned_frame_is_computed():
+    frame = pd.read_csv(io.StringIO(text()))
+    table = type("Dask", (), {"npartitions": 2, "columns": frame.columns, "compute": lambda self: frame})()
+    assert read_log(table, None, ["level"], ["pump"], 0.5).samples(0, 9).tolist() == VALUES
 
 
 def test_empty_rows_without_stamps_are_missing_samples_unless_they_end_the_table():
