@@ -84,16 +84,20 @@ def manoeuvres(model, size, samples=SAMPLES, seed=0):
 
 
 def watchers():
-    for name in ("turbine", "sensor", "process"):
-        study = fde.examples.scenario(name)
-        yield name, study.model, fde.FaultDetectionFilter(study.model, study.bands).monitor()
     probes = ["top", "middle", "bottom"]
     oven = ct.ss(-0.01, [[0.01, -0.01]], [[1], [1], [1]], 0, inputs=["heater", "load"], outputs=probes)
-    model = fde.FaultModel(oven, disturbances="load", sensor_faults=probes, sensor_noise=0.1).sample(1.0)
-    yield "oven, bank", model, fde.FaultIsolationFilter(model, (0, 0.02)).monitor()
+    oven = fde.FaultModel(oven, disturbances="load", sensor_faults=probes, sensor_noise=0.1).sample(1.0)
     servo = ct.tf(1, [1, 0.5, 0], inputs="torque", outputs="angle")
-    model = fde.FaultModel(servo, actuator_faults="torque", sensor_noise=1e-3).sample(0.01)
-    yield "servo", model, fde.FaultDetectionFilter(model, (0, 1)).monitor()
+    servo = fde.FaultModel(servo, actuator_faults="torque", sensor_noise=1e-3).sample(0.01)
+    turbine, grid = fde.examples.scenario("turbine"), fde.examples.scenario("process")
+    for title, model, bands, kind in [
+        ("turbine", turbine.model, turbine.bands, fde.FaultDetectionFilter),
+        ("power system", grid.model, grid.bands, fde.FaultDetectionFilter),
+        ("servo", servo, (0, 1), fde.FaultDetectionFilter),
+        ("oven (a bank)", oven, (0, 0.02), fde.FaultIsolationFilter),
+    ]:
+        yield f"{title}, monitor", model, kind(model, bands).monitor()
+        yield f"{title.split(' (')[0]}, diagnoser", model, fde.Diagnoser(model)
 
 
 def main():
@@ -109,7 +113,7 @@ def main():
                 error = np.abs(found[0] - expected.statistic).max() / expected.threshold
                 differing, alarms = np.sum(found[-2] != expected.alarm), len(expected.alarm_intervals)
                 cells.append(f"{size:.0e} deviations: {differing} ({alarms} alarms), {error:.0e}")
-        print(f"{title:<22}{found[-1, 0]:6.0f} bytes   {'   '.join(cells)}")
+        print(f"{title:<26}{found[-1, 0]:6.0f} bytes   {'   '.join(cells)}")
 
 
 if __name__ == "__main__":

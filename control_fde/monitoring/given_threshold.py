@@ -41,6 +41,9 @@ class _WithUnit(np.float64):
     __gt__, __ge__, __ne__ = _as_float(operator.gt), _as_float(operator.ge), _as_float(operator.ne)
     __hash__ = np.float64.__hash__
 
+    def __round__(self, ndigits: Any = None) -> Any:
+        return round(float(self), ndigits)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (float(self), self.unit)
 
