@@ -56,11 +56,18 @@ def _parts(channel: System, bands: Sequence[Bands | None], samples: int) -> list
 
 
 class Learner:
-    """Learns from records of one length. Each fault has bands, or None for every time scale."""
+    """Learns from records of one length. Each fault has bands, or None for every time scale.
+
+    Any inputs of the channel after the faults are errors of readings, which are white and have known variances.
+    """
 
     def __init__(self, channel: System, bands: Sequence[Bands | None], samples: int) -> None:
         self.channel, self.samples, self.faults = channel, samples, len(bands)
-        self._periodogram = Periodogram(channel, samples, _parts(channel, bands, samples))
+        own, white = channel.columns(range(self.faults)), System.static(np.ones((1, 1)), channel.time)
+        self._periodogram = Periodogram(own, samples, _parts(own, bands, samples))
+        self._errors = [
+            Part(k, white, (0.0, channel.time.nyquist)) for k in range(self.faults, channel.D.shape[1])
+        ]
         self._lasting = [part for part in self._periodogram.parts if part.floor]
         self._respond = Simulation(*channel.matrices)
         self._generate = Simulation(*generator(self._lasting, self.faults).matrices)
@@ -71,36 +78,48 @@ class Learner:
         return np.where(usable[:, None], innovations - fitted, 0) / np.sqrt(usable.mean())
 
     def __call__(
-        self, innovations: Array, usable: Array, start: Array | None = None, turns: int = _TURNS
+        self,
+        innovations: Array,
+        usable: Array,
+        errors: Array | None = None,
+        start: Array | None = None,
+        turns: int = _TURNS,
     ) -> Smoothed:
-        """Smooth a record. `start` is a factor of the covariance of the channel's first state, if that is not 0."""
+        """Smooth a record, with the (samples, errors) variances of the `errors`. Those follow the faults in the result.
+
+        `start` is a factor of the covariance of the channel's first state, if that is not 0.
+        """
+        errors = np.zeros((self.samples, 0)) if errors is None else errors
         samples, present, n = self.samples, np.flatnonzero(usable), self.channel.nstates
         residual = np.transpose([np.interp(np.arange(samples), present, e) for e in innovations[present].T])
         bursts, last = np.zeros((samples, len(self._lasting))), np.zeros((samples, self.faults))
         # Gaps and a transient spoil the first fit, so it is not the last.
-        steady, width = last, np.full(self.faults, 0 if usable.all() and start is None else np.inf)
+        steady, width = (
+            last,
+            np.full(self.faults, 0 if usable.all() and start is None and not errors.any() else np.inf),
+        )
         for _ in range(turns):
             fit = self._periodogram.fit(self._periodogram.covariances(residual, steady), usable.mean())
             columns = [fit.parts.index(part) for part in self._lasting]
-            variances = np.tile(fit.powers, (samples, 1))
+            variances = np.hstack([np.tile(fit.powers, (samples, 1)), errors])
             variances[:, columns] += bursts
             # A walk starts as far from zero as it wanders over the record.
             memories = [1 if part.shape.decay > 0 else samples for part in fit.parts]
             spread = np.repeat(np.sqrt(fit.powers * memories), [part.shape.nstates for part in fit.parts])
             first = sl.block_diag(np.zeros((n, n)) if start is None else start, np.diag(spread))
-            result = Smoother(generator(fit.parts, self.faults), self.channel)(
-                innovations, usable, variances, first
-            )
+            smoother = Smoother(generator(fit.parts + self._errors, self.channel.D.shape[1]), self.channel)
+            result = smoother(innovations, usable, variances, first)
+            faults, deviations = result.faults[:, : self.faults], result.deviations[:, : self.faults]
 
             drives, learnt, variances = (M[:, columns] for M in (result.drives, result.learnt, variances))
             found = new_bursts(drives**2, learnt, fit.bandwidths[columns])
-            moved = np.mean(((result.faults - last) / nonzero(result.deviations)) ** 2, axis=0).max()
-            narrowed = np.any(np.median(result.deviations, axis=0) < _NARROWING * width)
+            moved = np.mean(((faults - last) / nonzero(deviations)) ** 2, axis=0).max()
+            narrowed = np.any(np.median(deviations, axis=0) < _NARROWING * width)
             if moved < _SETTLED**2 and not narrowed and not found.any():
                 break
-            last, residual = result.faults, self.residual(innovations, usable, result)
+            last, residual = faults, self.residual(innovations, usable, result)
             steady = last - self._generate(drives * bursts / np.sqrt(variances))[0]
             bursts = bursts * still_needed(drives**2, learnt, bursts / variances) + found * variances
             # A new burst reaches the fit only after the smoother has sized it, a turn later.
-            width = np.median(result.deviations, axis=0) + (np.inf if found.any() else 0)
+            width = np.median(deviations, axis=0) + (np.inf if found.any() else 0)
         return result

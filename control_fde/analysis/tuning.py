@@ -135,7 +135,7 @@ def fitted_spectra(
         learn, periodogram = prepared(length)
         for begin in range(0, count * length, length):
             e, usable = innovations[begin : begin + length], marks[begin : begin + length]
-            result = learn(e, usable, directions * np.linalg.norm(e[usable]), _TURNS)
+            result = learn(e, usable, start=directions * np.linalg.norm(e[usable]), turns=_TURNS)
             signals = learn.residual(e, usable, result), result.faults
             fit = periodogram.fit(periodogram.covariances(*signals), usable.mean())
             lines.append((periodogram.omega, 2 * periodogram.posterior(*signals, fit)))

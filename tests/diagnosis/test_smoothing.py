@@ -70,3 +70,21 @@ def test_nothing_is_known_without_a_usable_sample_or_of_an_unseen_fault():
     assert np.isinf(smooth(CHANNEL, np.ones((2, 9)), None, np.zeros(9, bool))[1]).all()
     deviation = smooth(CHANNEL * np.diag([0, 1]), np.ones((2, 9)), None)[1]
     assert np.isinf(deviation).all(axis=1).tolist() == [True, False]
+
+
+def test_the_errors_of_missing_readings_do_not_pass_for_a_fault():
+    rng, fault = np.random.default_rng(1), 30.0 * (k >= 200)
+    # The first signal enters like the fault, and the second is a sensor that dies.
+    absent = np.transpose([rng.random(len(k)) < 0.05, k > 400])
+    unknown = (absent * [1e3, 50] * (1 + rng.standard_normal(absent.shape))).T
+    errors = CHANNEL * np.diag([0, 1]) * np.eye(2)[::-1] + np.diag([0, 1])
+    e = (
+        ct.forced_response(CHANNEL, inputs=[0 * k, fault]).outputs
+        + ct.forced_response(errors, inputs=unknown).outputs
+    )
+    e = e.T + rng.standard_normal(absent.shape)
+    estimate, deviation = smoothed_faults(
+        e, k >= 0, System.of(CHANNEL[:, 1]), None, System.of(errors), absent
+    )
+    assert np.median(np.abs(estimate - fault)) < 1 and np.median(deviation) < 2
+    assert np.mean(np.abs(estimate - fault) < 1.96 * deviation) > 0.9
