@@ -77,7 +77,7 @@ def _norm_amplitudes(test, terms, threshold):
 
 
 def log_odds(evidence, start):
-    """Return log R after each sample of (..., samples) evidence, from log R = `start`, for R ← (1 + R) exp(evidence)."""
+    """Return log R after each of (..., samples) of evidence, from `start`, for R ← (1 + R) exp(evidence)."""
     total = np.cumsum(evidence, axis=-1)
     first = np.logaddexp(0, start)[..., None]
     return total + np.logaddexp.accumulate(np.concatenate([first, -total[..., :-1]], axis=-1), axis=-1)

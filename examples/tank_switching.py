@@ -63,7 +63,9 @@ def main(arguments=None):
     alarm = response.outputs["alarm"] > 0
     print(f"The sensor reads {OFFSET} V high from {ONSET:g} s to {END:g} s.")
     print(f"The controller is switched from {TIME[alarm][0]:g} s to {TIME[alarm][-1]:g} s.")
-    print(f"Largest error of the level: {worst_error(plain):.3f} V with PI alone, {worst_error(switched):.3f} V now")
+    print(
+        f"Largest error of the level: {worst_error(plain):.3f} V with PI alone, {worst_error(switched):.3f} V now"
+    )
 
     axes = panels("Quadruple tank: an alarm switches the controller off a bad sensor", rows=2)[:, 0]
     axes[0].plot(TIME, plain, color="tab:gray", label="PI alone")

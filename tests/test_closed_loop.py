@@ -75,7 +75,9 @@ def test_a_threshold_for_the_leak_ends_the_false_alarms(detector, threshold, see
 def test_an_alarm_switches_the_controller_inside_one_interconnection(tmp_path, monkeypatch, capsys):
     example, runs = tank_switching, []
     monkeypatch.setattr(Figure, "savefig", lambda figure, path, **_: None)
-    monkeypatch.setattr(example, "run", lambda *blocks, run=example.run: runs.append(run(*blocks)) or runs[-1])
+    monkeypatch.setattr(
+        example, "run", lambda *blocks, run=example.run: runs.append(run(*blocks)) or runs[-1]
+    )
     example.main([str(tmp_path)])
     (_, plain), (response, switched) = runs
     assert example.worst_error(plain) > 0.9 * example.OFFSET > 5 * example.worst_error(switched)

@@ -130,7 +130,8 @@ class FaultEstimationFilter(DesignedFilter):
             The probability that Gaussian noise stays within the band at any one sample.
         fault_size : float, optional
             The sum of the amplitudes of the faults' sinusoids. The band widens by this times the estimation
-            error, and then holds a lasting fault in the bands. By default it covers only the noise.
+            error, and then holds a lasting fault in the bands. By default it covers only the noise, or, with
+            `fault_rms` or `tuning`, the whole error on faults like those of the design.
         start : {"rest", "steady"}, optional
             With "steady", the log may start at any steady state of the model, and the band starts wider.
         operating_point : tuple, mapping or OperatingPoint, optional

@@ -179,16 +179,21 @@ def run_estimator(
     delay = int(estimator.delay)
     estimate = runner.run(interpolated(log, runner.labels) if max_gap else log)[:, delay:]
     widths = np.full(estimate.shape, np.nan)
-    if estimator.model.noise and not disturbances.unknown:
+    # The expected error of a mean-square design holds the noise, the faults' own error and the disturbances.
+    expected = list((estimator.performance.rms_error or {}).values())
+    if estimator.model.noise and (expected or not disturbances.unknown):
         noise, deviations = (
             Noise.of(estimator.noise_response),
             -special.ndtri((1 - confidence) / 2),
         )
         error = fault_size * estimator.performance.estimation_error
-        for width, row in zip(widths, np.eye(estimator.noutputs)[:, None], strict=True):
+        for k, (width, row) in enumerate(zip(widths, np.eye(estimator.noutputs)[:, None], strict=True)):
             rms = noise.weighted(row).rms
-            width[:] = deviations * rms + disturbances.allowance(row, rms) + error
-            transient = runner.start.transient(row, noise) * deviations + disturbances.start(runner, row, rms)
+            width[:] = deviations * (expected[k] if expected else rms) + error
+            transient = runner.start.transient(row, noise) * deviations
+            if not disturbances.unknown:
+                width += disturbances.allowance(row, rms)
+                transient = transient + disturbances.start(runner, row, rms)
             early = width[: transient.samples]
             early += transient(delay + np.arange(len(early)))
     if log.present is not None:
@@ -205,5 +210,5 @@ def run_estimator(
         time_unit=runner.time_unit(log),
         index=None if log.index is None else log.index[: estimate.shape[1]],
         filled=int(missing_rows(log).sum()) if max_gap else 0,
-        covers_error=bool(fault_size),
+        covers_error=bool(fault_size or expected),
     )

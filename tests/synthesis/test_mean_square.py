@@ -56,6 +56,9 @@ def test_the_expected_error_and_the_band_hold_and_match_a_kalman_smoother(delay)
     assert not estimator.D.any() and estimator.performance.leakage < 1e-9
     assert (estimator.delay > 2) == (delay != 0)
 
+    run = estimator.run(*log)
+    truth = faults[:, : run.estimate.shape[1]]
+    assert np.mean((run.lower < truth) & (truth < run.upper)) == pytest.approx(0.95, abs=0.01)
     if lag := int(estimator.delay):
         # It sees the current sample, so it gets one sample less of delay.
         kalman = kalman_estimator(MODEL, band_noise(0.5, [BAND], 1, order=6), delay=lag - 1)
@@ -97,6 +100,7 @@ def test_a_constant_fault_and_an_attenuated_disturbance():
     error = rms_error(estimator, log_of(model, signals, 1), signals[1:])
     assert list(estimator.performance.rms_error.values()) == pytest.approx(error, rel=0.1)
     assert error < 0.1
+    assert np.isfinite(estimator.run(*log_of(model, signals, 1)).upper).all()
 
 
 def test_tuning_beats_a_size_on_another_log_and_predicts_its_error():

@@ -39,6 +39,7 @@ class MeanSquare(Following):
     form = "mean square"
     worthwhile = 1.05
     underestimate = 1.0
+    _measured_cost = np.nan
 
     def __init__(
         self,
@@ -121,22 +122,25 @@ class MeanSquare(Following):
         return measured
 
     def rms_errors(self, whole: System, noise: Array) -> dict[str, float]:
-        """Return each fault's RMS error, from the matrices of the filter."""
-        poles = whole.time.exponents(whole.poles)
-        omega, variances = self.expected.quadrature(poles, self._plant, self.lag)
-        squares = self._misses(whole.columns(self.faults[0].columns)(omega), omega, variances)
-        channel = whole.scaled(right=noise)
-        squares += np.sum(np.abs(np.hstack([channel.C @ channel.gramian_factor(), channel.D])) ** 2, axis=1)
-        return dict(zip(self.labels, np.sqrt(squares).tolist(), strict=True))
+        """Return each fault's expected RMS error, from the matrices of the filter. This also measures its cost."""
+        channel, sources = whole.scaled(right=noise), whole.columns(self.faults[0].columns)
+        noises = np.sum(np.abs(np.hstack([channel.C @ channel.gramian_factor(), channel.D])) ** 2, axis=1)
+
+        def squares(spectra: Spectra) -> Array:
+            omega, variances = spectra.quadrature(whole.time.exponents(whole.poles), self._plant, self.lag)
+            return noises + self._misses(sources(omega), omega, variances)
+
+        self._measured_cost = _geometric_mean(squares(self.spectra) + self._rounding)
+        return dict(zip(self.labels, np.sqrt(squares(self.expected)).tolist(), strict=True))
 
     def measured_cost(self, measured: Performance) -> float:
-        """Return the geometric mean of the mean squares."""
-        return _geometric_mean(np.square(list((measured.rms_error or {}).values())) + self._rounding)
+        """Return the cost that `rms_errors` measured. The record lacks it, since it leaves out the design's margin."""
+        return self._measured_cost
 
     def claims(self, best: Assessment, measured: Performance) -> Claims:
         """Return the RMS error, up to the accuracy of two quadratures."""
-        claimed = best.shortfall
-        return {"RMS error": (claimed, self.figure(self.measured_cost(measured)), 0.01 * claimed)}
+        squares = np.square(list((measured.rms_error or {}).values())) + self._rounding
+        return {"RMS error": (best.shortfall, self.figure(_geometric_mean(squares)), 0.01 * best.shortfall)}
 
     def figure(self, cost: float) -> float:
         """Return the geometric mean of the RMS errors."""
