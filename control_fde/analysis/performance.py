@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import choice
+from ..display import html_table, text_table
 from ..lti.bands import Bands, read_bands, spread
 from ..lti.minimal import minimal
 from ..lti.norms import extreme_gain
@@ -18,7 +19,7 @@ from ..structure.noise import Noise, design_noise
 from ..structure.reduction import Equations, reduce
 from ..threads import one_thread
 from .channels import leakage, measured_signals, series
-from .reference import MAX_ORDER, Reference, read_delay
+from .reference import MAX_ORDER, Reference, read_delay, read_shape
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Performance:
         What the design assumed or chose.
     rms_error : dict or None
         For an estimator designed with `fault_rms` or `tuning`, the expected RMS error of each fault, by label.
+    overshoot : float or None
+        For an estimator, the largest share by which the estimate of a step fault exceeds the step.
 
     Examples
     --------
@@ -71,6 +74,7 @@ class Performance:
     noise_floor: float | None = None
     notes: tuple[str, ...] = ()
     rms_error: dict[str, float] | None = field(default=None, hash=False)
+    overshoot: float | None = None
 
     @property
     def snr(self) -> float:
@@ -79,7 +83,7 @@ class Performance:
             return np.inf if self.fault_gain else 0.0
         return (self.fault_gain / self.noise_gain) ** 2
 
-    def __str__(self) -> str:
+    def _rows(self) -> list[tuple[str, str]]:
         rows = {"noise gain": f"{self.noise_gain:.4g}", "fault gain": f"{self.fault_gain:.4g}"}
         if self.noise_floor:
             rows["noise gain"] += (
@@ -98,9 +102,17 @@ class Performance:
         if self.disturbance_gain is not None:
             rows["disturbance gain"] = f"{self.disturbance_gain:.4g}"
         rows |= {"leakage": f"{self.leakage:.1e}", "settling time": f"{self.settling_time:.4g} s"}
+        if self.overshoot is not None:
+            rows["step overshoot"] = f"{100 * self.overshoot:.0f}%"
         if self.gap is not None:
             rows["gap"] = f"{self.gap:.1e}"
-        return "\n".join([*(f"{name:<18}{value}" for name, value in rows.items()), *self.notes])
+        return list(rows.items())
+
+    def __str__(self) -> str:
+        return text_table(((f"{name:<16}", value) for name, value in self._rows()), self.notes)
+
+    def _repr_html_(self) -> str:
+        return html_table("Performance", self._rows(), self.notes)
 
 
 def weakest(records: Sequence[Performance]) -> Performance:
@@ -171,6 +183,7 @@ def measure(
         leakage=leakage(filt, plant, len(model.controls), columns_of(model, ignored), omega),
         settling_time=float(np.log(50) / filt.decay) if filt.decay > 0 else np.inf,
         notes=notes,
+        overshoot=reference.overshoot(faults) if reference else None,
     )
 
 
@@ -246,7 +259,7 @@ def evaluate(
     sensitivity : {"joint", "each"}, optional
         What `fault_gain` measures. By default as the filter was designed, else ``"joint"``.
     delay : int or float, optional
-        The delay of an estimate. By default as the filter was designed, else 0.
+        The delay of an estimate. By default the delay or the reference that the filter was designed for, else 0.
     disturbance_bands : dict, optional
         The bands of the disturbances that are only attenuated. By default as the filter was designed.
 
@@ -285,12 +298,15 @@ def evaluate(
             f"delay applies to an estimator, which has one output for each of {list(model.faults)}"
         )
     detector = getattr(filt, "sensitivity", None) is not None
+    shape = None
     if delay is None and filt.noutputs == len(model.faults) and not detector:
-        delay = getattr(filt, "delay", 0)
+        delay, shape = getattr(filt, "delay", 0), getattr(filt, "reference", None)
     decoupled = [label for label in model.disturbances if label not in attenuated]
     equations = reduce(model, decoupled, typical_frequency(checked))
     reference = None
-    if delay is not None:
+    if shape is not None:
+        reference = Reference(read_shape(shape, time, len(model.faults)))
+    elif delay is not None:
         delay = read_delay(delay, system_of(model), checked, system.nstates + MAX_ORDER)
         reference = Reference.delayed(time, len(model.faults), delay)
     noise, each = design_noise(equations), sensitivity == "each"

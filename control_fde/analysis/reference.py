@@ -1,23 +1,28 @@
 """The response that an estimate should have to the faults: a delay, or a system of the user's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import control as ct
 import numpy as np
 import scipy.linalg as sl
 
 from ..arguments import number
 from ..lti.arrays import Array
-from ..lti.bands import Bands
+from ..lti.bands import Bands, spread
 from ..lti.delay import delay_response, delay_system
 from ..lti.norms import extreme_gain
+from ..lti.realization import realize
 from ..lti.system import System
 from ..lti.timebase import Timebase
+from .step import step_response
 
 #: More shaping poles than this make a search run for many minutes, and gain next to nothing.
 MAX_ORDER = 40
 # Past this many radians, rounding decides the phase of a delay even at a single frequency.
 _RESOLVED_PHASE = 1e7
+# The most states of a user's reference.
+_MOST_STATES = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,11 @@ class Reference:
     def delayed(cls, time: Timebase, faults: int, delay: float) -> "Reference":
         """Return the response that is each fault itself, after a delay."""
         return cls(System.static(np.eye(faults), time), delay)
+
+    @property
+    def is_delay(self) -> bool:
+        """Whether the response is the delay alone."""
+        return self.shape.nstates == 0 and np.array_equal(self.shape.D, np.eye(len(self.shape.D)))
 
     @property
     def lag(self) -> float:
@@ -56,6 +66,25 @@ class Reference:
         return System(
             joined, np.vstack([B, shape.B @ D]), np.hstack([shape.D @ C, shape.C]), shape.D @ D, shape.time
         )
+
+    def least_gain(self, bands: Bands) -> float:
+        """Return the least gain over the bands."""
+        return 1.0 if self.is_delay else extreme_gain(self.shape, bands, largest=False)[0]
+
+    def mean_square(self, bands: Bands) -> float:
+        """Return about the mean squared gain over the bands, or 1 where there is none."""
+        if self.is_delay:
+            return 1.0
+        return float(np.mean(np.abs(self.shape(spread(bands, 50))) ** 2)) * len(self.shape.D) or 1.0
+
+    def overshoot(self, channel: System) -> float | None:
+        """Return the largest share by which the estimate of a step exceeds the level that it should settle at."""
+        levels = np.diag(self(np.zeros(1))[0].real)
+        if np.abs(levels).min() < 1e-6 or channel.derivatives or channel.decay <= 0:
+            return None
+        with np.errstate(all="ignore"):
+            peak = (np.diagonal(step_response(channel)[1], axis1=1, axis2=2) / levels).max()
+        return max(float(peak) - 1, 0.0) if np.isfinite(peak) else None
 
     def worst_error(self, channel: System, bands: Bands) -> tuple[float, float]:
         """Return the largest gain over the bands of a fault channel less this response, and its frequency."""
@@ -97,3 +126,53 @@ def read_delay(delay: Any, plant: System, bands: Bands, poles: int = MAX_ORDER) 
             f"these bands; check that the delay is in {unit}, and shorten it or narrow the bands"
         )
     return int(value) if time.discrete else value
+
+
+def read_shape(given: Any, time: Timebase, faults: int) -> System:
+    """Check the user's reference. One with a single input and output stands for each fault alike."""
+    if (
+        isinstance(given, ct.StateSpace | ct.TransferFunction)
+        and given.dt is None
+        and not len(ct.ss(given).A)
+    ):
+        given = ct.ss([], [], [], ct.ss(given).D, time.dt)
+    shape = realize(given, "reference")
+    own, size = shape.time, shape.D.shape
+    unspecified = own.dt is True or time.dt is True
+    if own.discrete != time.discrete or not (
+        unspecified or np.isclose(own.period, time.period, rtol=1e-9, atol=0)
+    ):
+        remedy = f"pass reference.sample({time.dt})" if not own.discrete else "give it the model's timebase"
+        raise ValueError(f"reference has dt={own.dt} and the model has dt={time.dt}; {remedy}")
+    if size not in ((1, 1), (faults, faults)):
+        raise ValueError(
+            f"reference has {size[1]} input(s) and {size[0]} output(s); it needs one of each for every one of the "
+            f"{faults} fault(s), or one of each in all"
+        )
+    if shape.derivatives:
+        raise ValueError("reference is improper, so no filter can match it; give it as many poles as zeros")
+    if shape.nstates > _MOST_STATES:
+        raise ValueError(f"reference has {shape.nstates} states and the limit is {_MOST_STATES}; reduce it")
+    shape = replace(shape, time=time).balanced()
+    if shape.decay <= 1e-12 * np.linalg.norm(shape.A) / time.period:
+        pole = shape.poles[np.argmin(time.decay(shape.poles))]
+        raise ValueError(
+            f"reference must be stable, and has a pole at {pole:.4g}; move it, or cancel it first"
+        )
+    A, B, C, D = (np.kron(np.eye(faults // size[0]), M) for M in shape.matrices)
+    return System(A, B, C, D, time)
+
+
+def read_reference(
+    delay: Any, shape: Any, plant: System, faults: int, bands: Bands
+) -> tuple[Reference, bool]:
+    """Return the reference that an estimator's keywords ask for, and whether its delay is left to the design."""
+    free = isinstance(delay, str)
+    if free and delay != "auto":
+        raise ValueError(f"delay must be a number or 'auto', not {delay!r}")
+    delay = 0 if free else read_delay(delay, plant, bands)
+    if shape is None:
+        return Reference.delayed(plant.time, faults, delay), free
+    if free or delay:
+        raise ValueError("delay contradicts reference, which takes its place; put the delay in the reference")
+    return Reference(read_shape(shape, plant.time, faults)), False

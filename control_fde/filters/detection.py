@@ -85,6 +85,10 @@ class FaultDetectionFilter(DesignedFilter):
         self._adopt(
             design_detector(model, settings, rows, each), labels, naming.name, sensitivity=sensitivity
         )
+        if crowded:
+            self._note(
+                "With more faults than sensors, each fault is seen alone, and some mix of them can hide."
+            )
 
     @property
     def sensitivity(self) -> str:

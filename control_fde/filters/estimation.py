@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.reference import Reference, read_delay
+import control as ct
+
+from ..analysis.reference import Reference, read_reference
 from ..lti.arrays import Array
 from ..lti.norms import largest_gain
 from ..lti.system import System
 from ..model.fault_model import system_of
+from ..synthesis.goals.tracking import Tracking
 from ..synthesis.recipes.estimator import design_estimator, read_aim
 from .designed import DesignedFilter
 from .keywords import read_arguments, with_common_parameters
@@ -21,8 +24,9 @@ class FaultEstimationFilter(DesignedFilter):
     """The filter whose outputs follow the faults in their bands, with the least noise.
 
     The filter is a `control.StateSpace` whose inputs are the plant's outputs and then its controls. It has one
-    output per fault, ``estimate_<fault>``, which ignores the plant's state, controls and disturbances. With neither
-    `beta` nor `max_error` it aims at an error of 0.1.
+    output per fault, ``estimate_<fault>``, which ignores the plant's state, controls and disturbances. By default it
+    has the least noise at an error of 0.1. Where a band starts at 0, the default also reads a constant fault right,
+    and settles within 50 / (the top of the bands in rad/s), unless you give `poles` of your own.
 
     Parameters
     ----------
@@ -43,6 +47,9 @@ class FaultEstimationFilter(DesignedFilter):
     delay : int, float or "auto", optional
         The estimate follows the fault of this many samples ago, or seconds in continuous time. A delay can cut
         the noise a hundredfold; ``"auto"`` picks a short one that brings the noise near its floor.
+    reference : StateSpace or TransferFunction, optional
+        A stable system that the response to the faults should match on the bands, in place of a delay. It has one
+        input and one output for each fault, or one of each for all faults alike.
     {common}
 
     Raises
@@ -55,7 +62,7 @@ class FaultEstimationFilter(DesignedFilter):
     Warns
     -----
     DesignWarning
-        If the default aim is out of reach, or costs over ten times the floor of the declared noise.
+        If the default aim is out of reach, or costs 100 times the floor of the declared noise.
 
     Examples
     --------
@@ -74,6 +81,7 @@ class FaultEstimationFilter(DesignedFilter):
         fault_rms: float | Mapping[str, float] | None = None,
         tuning: Any = None,
         delay: float | str = 0,
+        reference: Any = None,
         **common: Any,
     ) -> None:
         model, settings, naming = read_arguments(
@@ -82,26 +90,43 @@ class FaultEstimationFilter(DesignedFilter):
         aim = read_aim(
             {"beta": beta, "max_error": max_error, "fault_rms": fault_rms, "tuning": tuning}, model, settings
         )
-        if isinstance(delay, str) and delay != "auto":
-            raise ValueError(f"delay must be a number or 'auto', not {delay!r}")
-        system, free_delay = system_of(model), isinstance(delay, str)
-        delay = 0 if free_delay else read_delay(delay, system, settings.bands)
-        reference = Reference.delayed(system.time, len(model.faults), delay)
+        if reference is not None and aim.form != Tracking.form:
+            raise ValueError(
+                "reference belongs to a worst-case design; use it with max_error or beta, or give a delay"
+            )
+        wanted, free_delay = read_reference(
+            delay, reference, system_of(model), len(model.faults), settings.bands
+        )
         labels = naming.labels([f"estimate_{fault}" for fault in model.faults])
-        design = design_estimator(model, settings, aim, reference, free_delay)
-        self._adopt(design, labels, naming.name, delay=(design.reference or reference).delay)
+        design = design_estimator(model, settings, aim, wanted, free_delay)
+        shape = None if reference is None else wanted.shape.matrices
+        self._adopt(design, labels, naming.name, delay=(design.reference or wanted).delay, reference=shape)
 
     @property
     def delay(self) -> float:
         """The age of the fault that the estimate follows, in samples, or in seconds in continuous time."""
         return self._record["delay"]
 
+    @property
+    def reference(self) -> ct.StateSpace | None:
+        """The system from the faults that the estimates should match, if one was given in place of a delay."""
+        if self._record.get("reference") is None:
+            return None
+        A, B, C, D = self._record["reference"]
+        return System(A, B, C, D, system_of(self.model).time).statespace(
+            self.model.faults, self.output_labels
+        )
+
     def _aim_gains(self, omega: Array) -> dict[str, Array]:
         faults = System.of(self.fault_response)
         wanted = Reference.delayed(faults.time, self.noutputs, self.delay)
+        if self.reference is not None:
+            wanted = Reference(System.of(self.reference))
         return {"estimation error": largest_gain(faults(omega) - wanted(omega))}
 
     def _remarks(self) -> list[str]:
+        if self.reference is not None:
+            return ["The outputs estimate the faults as seen through the reference system of the design."]
         return [f"The outputs estimate the faults of {self.delay} samples ago."] if self.delay else []
 
     def run(

@@ -8,17 +8,23 @@ import control as ct
 import numpy as np
 
 from ..analysis.performance import Performance
+from ..analysis.reference import read_reference
+from ..display import html_table
 from ..errors import DesignWarning
 from ..lti.arrays import Array
-from ..synthesis.recipes.estimator import AIMS
+from ..model.fault_model import system_of
+from ..synthesis.recipes.default_aim import DefaultError
+from ..synthesis.recipes.estimator import AIMS, design_estimator
 from ..threads import silenced
 from .estimation import FaultEstimationFilter
-from .keywords import with_common_parameters
+from .keywords import read_arguments, with_common_parameters
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The estimators of a curve whose weights are not given.
 _POINTS = 12
+_HEADER = ("beta", "error", "noise gain", "floor")
 
 
 def _written(beta: float) -> str:
@@ -59,13 +65,19 @@ class TradeoffResponse:
     noise_floor: Array
     filters: tuple[FaultEstimationFilter, ...]
 
-    def __repr__(self) -> str:
+    def _rows(self) -> list[tuple[str, ...]]:
         rows = zip(self.beta, self.estimation_error, self.noise_gain, self.noise_floor, strict=True)
-        lines = [
-            f"{_written(beta):>12}{error:>10.2%}{noise:>12.4g}{floor:>12.4g}"
+        return [
+            (_written(beta), f"{error:.2%}", f"{noise:.4g}", f"{floor:.4g}")
             for beta, error, noise, floor in rows
         ]
-        return "\n".join([f"{'beta':>12}{'error':>10}{'noise gain':>12}{'floor':>12}", *lines])
+
+    def __repr__(self) -> str:
+        return "\n".join("{:>12}{:>10}{:>12}{:>12}".format(*row) for row in [_HEADER, *self._rows()])
+
+    def _repr_html_(self) -> str:
+        title = f"Estimators of {', '.join(self.filters[0].model.faults)}"
+        return html_table(title, self._rows(), header=_HEADER)
 
     def plot(self, ax: "Axes | None" = None) -> ct.ControlPlot:
         """Plot the noise gain against the estimation error, with the floor below it.
@@ -125,7 +137,7 @@ def tradeoff_curve(
     """Design estimators over a range of `beta`, to show what accuracy costs in noise.
 
     They share their poles and their delay, so the curve is the exact boundary of what those allow. Whatever of
-    the two is left open is chosen once, as `FaultEstimationFilter` does for an error of 0.1. Far from that error,
+    the two is left open is chosen once, as `FaultEstimationFilter` does for ``max_error=0.1``. Far from that error,
     a design with its own poles may do better.
 
     Parameters
@@ -138,6 +150,8 @@ def tradeoff_curve(
         The weights of the noise, from 0 to 1. By default, twelve that spread the estimators along the curve.
     delay : int, float or "auto", optional
         The age of the fault that the estimates follow, in samples, or seconds in continuous time.
+    reference : StateSpace or TransferFunction, optional
+        A system for the response to the faults to match, in place of a delay.
     {common}
 
     Returns
@@ -156,10 +170,15 @@ def tradeoff_curve(
         raise TypeError(f"{aims[0]} picks one point of the curve; give betas, or use FaultEstimationFilter")
     weights = None if betas is None else _read_betas(betas)
     if weights is None or common.get("poles") is None or isinstance(delay, str):
+        shared = {name: value for name, value in common.items() if name != "reference"}
+        model, settings, _ = read_arguments(plant, bands, shared)
+        wanted = read_reference(
+            delay, common.get("reference"), system_of(model), len(model.faults), settings.bands
+        )
         # That the usual error is costly is what the curve is there to show.
         with silenced(DesignWarning):
-            usual = FaultEstimationFilter(plant, bands, delay=delay, **common)
-        delay, common = usual.delay, common | {"poles": usual.shaping_poles}
+            usual = design_estimator(model, settings, DefaultError(model, settings), *wanted)
+        delay, common = (usual.reference or wanted[0]).delay, common | {"poles": usual.poles}
 
     def design(beta: float) -> FaultEstimationFilter:
         return FaultEstimationFilter(plant, bands, beta=beta, delay=delay, **common)

@@ -1,12 +1,13 @@
 """What a design works out before it optimises: the equations, the noise, the structure and the limits."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..analysis.ceiling import least_noise, least_noise_density
+from ..analysis.ceiling import least_noise, least_noise_near
 from ..analysis.performance import typical_frequency
 from ..analysis.reference import MAX_ORDER
 from ..errors import InfeasibleDesignError
@@ -131,7 +132,16 @@ class Problem:
                 raise InfeasibleDesignError(reason)
         self.options = replace(settings.options, rate=self.rate if self.poles is None else None)
         #: What the design assumed or chose, for its record.
-        self.notes: list[str] = []
+        self.notes = obstacles.caveats(groups)
+        #: The rate at which every pole should decay but for those on slow zeros, or None to let the plant's stay slow.
+        self.settling_rate: float | None = None
+
+    def settling(self, rate: float, speed: float) -> "Problem":
+        """Return the problem whose filter settles at a rate, with shaping poles that are `speed` times as fast."""
+        problem = copy(self)
+        problem.typical_variance = self.typical_variance
+        problem.settling_rate, problem.rate = rate, speed * rate
+        return problem
 
     @cached_property
     def orders(self) -> range:
@@ -163,10 +173,9 @@ class Problem:
         points = np.array([low for low, high in self.bands if low == high])
         if points.size == 0:
             return self.least_noise
-        response = self.observer.source(points)
-        faults = response[:, :, self.equations.columns(self.faults)]
-        density = least_noise_density(faults, response @ self.observer.noise, self.each).sum()
-        return self.least_noise + float(density) * self.rate * self.time.period / 2
+        source, columns = self.observer.source, self.equations.columns(self.faults)
+        near = least_noise_near(source, columns, self.observer.noise, points, self.rate, self.each)
+        return self.least_noise + near
 
     @property
     def whitened_faults(self) -> Array:
@@ -183,8 +192,9 @@ class Problem:
         frequencies = [low for low, _ in self.bands]
         least = sum(1 if omega in (0, self.time.nyquist) else 2 for omega in frequencies)
         order = max(least, self.orders[0]) if self.order is None else self.order
+        least_rate = self.rate if self.settling_rate else 0.0
         rates = [
-            (self.decay_rate or omega / 10 or slowest_pole(self.equations)) * 1.000001
+            max(self.decay_rate or omega / 10 or slowest_pole(self.equations), least_rate) * 1.000001
             for omega in frequencies
         ]
         self.notes.append(
@@ -193,12 +203,15 @@ class Problem:
         )
         return resonant_poles(self.time, frequencies, rates, order)
 
-    def space(self, tick: Callable[[], object] = lambda: None) -> SearchSpace:
-        """Build the structure, and return what is left to search in it. `tick` follows the search."""
-        orders = self.orders
-        structure, innovations = self._kind.build(self)
-        slow_rate = 0.0 if self.decay_rate else 2 * self.rate
+    @cached_property
+    def _space(self) -> SearchSpace:
+        orders, (structure, innovations) = self.orders, self._kind.build(self)
+        slow_rate = 0.0 if self.decay_rate or self.settling_rate else 2 * self.rate
         fixed = self.order, self._fixed_poles()
         return SearchSpace(
-            structure, innovations, self.bands, self.rate, self.direct, orders, *fixed, slow_rate, tick
+            structure, innovations, self.bands, self.rate, self.direct, orders, *fixed, slow_rate
         )
+
+    def space(self, tick: Callable[[], object] = lambda: None) -> SearchSpace:
+        """Return the structure, and what is left to search in it. `tick` follows the search."""
+        return replace(self._space, tick=tick)

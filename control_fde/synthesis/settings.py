@@ -36,6 +36,22 @@ DEFAULTS: dict[str, Any] = {
 }
 
 
+class UnbiasedPoles(np.ndarray):
+    """The shaping poles of a default estimator. Passed back as `poles`, they ask for that same design.
+
+    Any other poles ask for the least noise at the error, with no further demand. What is computed from these is a
+    plain array. Pickles name this class.
+    """
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
+        if "out" in keywords:
+            keywords["out"] = tuple(map(np.asarray, keywords["out"]))
+        return getattr(ufunc, method)(*map(np.asarray, inputs), **keywords)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
 @dataclass(frozen=True, eq=False)
 class Settings:
     """The checked keywords of a design, with every frequency in rad/s. None leaves a choice to the design."""
@@ -90,7 +106,7 @@ def _read_poles(given: Any, time: Timebase, rate: float | None) -> Array:
         raise ValueError(
             f"poles holds {lower[0]:g} without its complex conjugate; a real filter needs the pair"
         )
-    return poles
+    return poles.view(UnbiasedPoles) if isinstance(given, UnbiasedPoles) else poles
 
 
 def _with_alternation(settings: Settings, start: Any, max_iterations: Any) -> Settings:

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import SolverError
-from ..structure.diagnosability import least_degree
 from ..structure.family import Structure
-from ..structure.observer import Observer
+from ..structure.least_order import least_degree
+from ..structure.observer import Observer, any_observer
 from ..structure.polynomial import Polynomial
 from .goals.snr import Snr
 from .search.poles import PoleSearch, SearchSpace
 from .search.starts import band_poles
+from .search.zeros import without_slow_zeros
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -25,6 +26,8 @@ _SLOWING, _SLOWINGS = 8, 3
 # An observer is cheap where a plain detector on it has this many times the least noise, or this share more than
 # on the slowest observer tried.
 _CHEAP, _PREMIUM = 3, 0.3
+# A zero that decays at less than this share of the rate gets a pole. For a faster one, a pole nearby does as well.
+_SLOW_ZERO = 0.6
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,27 @@ def _affordable_observer(problem: "Problem") -> Observer:
     )
 
 
+def _settling_observer(problem: "Problem", rate: float) -> Observer:
+    """Return an observer that decays at the rate as far as it can, and that has a pole on each slow zero."""
+    equations, noise, observer = problem.equations, problem.noise, problem.observer
+    if observer.source.decay < rate:
+        observer = any_observer(equations, noise, rate)
+    faults, top = equations.columns(problem.faults), problem.bands[-1][1]
+    source = without_slow_zeros(observer.source, faults, _SLOW_ZERO * rate, rate, top)
+    if source is observer.source:
+        return observer
+    problem.notes.append(
+        f"The filter's slowest pole, which decays at {source.decay:.3g} 1/s, sits on a slow zero of the plant. "
+        "A fault does not excite it, but noise and a wrong start do."
+    )
+    return Observer(equations, noise, rate, source)
+
+
 def _observer(problem: "Problem") -> tuple[Structure, Structure]:
     """Return the observer whose poles decay at the user's rate, or by default at a rate that costs little."""
+    if problem.settling_rate:
+        observer = _settling_observer(problem, problem.settling_rate)
+        return observer, observer
     observer = problem.observer if problem.decay_rate else _affordable_observer(problem)
     if observer.source.decay < problem.rate and problem.decay_rate:
         observer = Observer(problem.equations, problem.noise, problem.rate)

@@ -68,6 +68,8 @@ class Goal(ABC):
     pole_gain = np.inf
     #: The cut in the cost that is worth four more poles, where the sufficient cost is out of reach.
     worthwhile = 3.0
+    #: A descent ends once a window of steps cuts the cost by less than this share.
+    stagnation = 1e-3
     #: The most by which a search's estimate of a cost is known to fall short.
     underestimate = 2.0
     #: The starting poles suit bands that are this many times as wide.

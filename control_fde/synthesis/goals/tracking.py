@@ -41,6 +41,10 @@ class Following(Goal):
         """Return the errors of the family's members at some frequencies."""
         return Errors.of(self.responses(family, points), self.reference(points[0]))
 
+    def completed(self, family: Family, points: Points, relaxation: Relaxation) -> Relaxation:
+        """Return a relaxation whose slopes include the multipliers of the equalities in `errors`, if any."""
+        return relaxation
+
     def shortfall(self, response: Array, omega: Array) -> Array:
         """Return the estimation error."""
         return largest_gain(response - self.reference(omega))
@@ -51,7 +55,8 @@ class Following(Goal):
 
     def recorded(self, measured: Performance, faults: System, least_noise: float) -> Performance:
         """Add the floor of the noise gain."""
-        floor = max(1 - (measured.estimation_error or 0.0), 0) * np.sqrt(least_noise)
+        gain = self.reference.least_gain(self.faults[0].bands)
+        floor = max(gain - (measured.estimation_error or 0.0), 0) * np.sqrt(least_noise)
         return replace(measured, noise_floor=floor or None)
 
     def smoothed(self) -> "Following":
@@ -79,6 +84,7 @@ class Tracking(Following):
         beta: float,
     ) -> None:
         super().__init__(faults, disturbances, reference)
+        least_noise *= reference.mean_square(faults.bands)
         self.least_noise, self.weights = least_noise, Weights(beta, 1, 1 - beta)
         self.trivial = beta == 1
         # The cost of an error of 1e-7.
@@ -147,6 +153,7 @@ class LimitedTracking(Tracking):
         price: float,
     ) -> None:
         super().__init__(faults, disturbances, reference, least_noise, 0.0)
+        least_noise = self.least_noise
         self.limit, self.weights = limit, Weights(1, 1, 0, price * least_noise, limit)
         self.negligible, self.sufficient = 1e-6 * least_noise, (_NEAR_FLOOR * (1 - limit)) ** 2 * least_noise
         # A penalty far above the multiplier of the limit only scales the problem badly, so it starts low.
@@ -189,7 +196,7 @@ class LimitedTracking(Tracking):
             bound, multiplier = dual_bound(errors, weights, K, slopes)
             if multiplier < 0.9 * self._penalty or self._penalty >= price:
                 self._penalty = min(max(30 * multiplier, self.least_noise), price)
-                return Relaxation(K, bound, 1.0, slopes)
+                return self.completed(family, points, Relaxation(K, bound, 1.0, slopes))
             self._penalty = min(300 * self._penalty, price)
 
     def scaled_weights(self, family: Family) -> Weights:
@@ -216,19 +223,19 @@ class LeastSquares(Tracking):
 
     def __init__(self, goal: Tracking, noise: float) -> None:
         super().__init__(goal.faults[0], goal.disturbances, goal.reference, goal.least_noise, 0.0)
-        self._noise = noise
+        self._goal, self._noise = goal, noise
 
     def relax(self, family: Family, points: Points, solve: Solve, accuracy: float) -> Relaxation:
         """Fit the filter by least squares."""
-        errors, weight = self.errors(family, points), self._noise or 1.0
+        errors, weight = self._goal.errors(family, points), self._noise or 1.0
         K = errors.fit(self._noise, weight)
-        misses = [K @ G - W for G, W in zip(errors.responses, errors.wanted, strict=True)]
+        misses = [K @ errors.free.T @ G - W for G, W in zip(errors.responses, errors.wanted, strict=True)]
         slopes = [2 * (weight if index else 1) / len(E) * E for index, E in enumerate(misses)]
         cost = (
             self._noise * np.sum(K**2)
             + sum(np.vdot(Y, E).real for Y, E in zip(slopes, misses, strict=True)) / 2
         )
-        return Relaxation(K, float(cost), self._noise, slopes)
+        return self._goal.completed(family, points, Relaxation(K, float(cost), self._noise, slopes))
 
     def assess(self, family: Family, K: Array, rounds: int = 4) -> Assessment:
         """Return an assessment with no worst frequencies, since a mean has none."""

@@ -1,6 +1,7 @@
 """What a user can ask of an estimator. Each aim reads its keyword, and poses its goal for a problem."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 from ...analysis.reference import Reference
@@ -24,6 +25,10 @@ class Aim(ABC):
     #: Whether it is enough that each fault can be seen alone, in bands that may be its own.
     each = False
 
+    def posed(self, problem: Problem) -> Problem:
+        """Return the problem with what the aim asks of the filter's poles."""
+        return problem
+
     @abstractmethod
     def goal(self, problem: Problem, reference: Reference) -> Following:
         """Return the goal of following a reference."""
@@ -32,9 +37,13 @@ class Aim(ABC):
         """Return a goal to take instead of one whose limits the best filter missed, or raise, or return None."""
         return None
 
-    def caveat(self, design: Design) -> str | None:
-        """Return what the user should be warned of."""
-        return None
+    def design(self, solve: Callable[["Aim"], Design]) -> Design:
+        """Return the design, given the function that solves for an aim."""
+        return solve(self)
+
+    def reviewed(self, design: Design, free_delay: bool) -> tuple[Design, str | None]:
+        """Return the design with any notes of the aim's, and what the user should be warned of."""
+        return design, None
 
 
 class Weighted(Aim):
@@ -86,9 +95,13 @@ class Limited(Aim):
         )
 
 
-def remedies(problem: Problem, reference: Reference) -> str:
+def remedies(problem: Problem, reference: Reference, free_delay: bool = False) -> str:
     """Return the changes that make an estimator more accurate, or quieter."""
-    options = ["try another delay" if reference.delay else "allow a delay (delay='auto')"]
+    options = (
+        [] if free_delay else ["try another delay" if reference.delay else "allow a delay (delay='auto')"]
+    )
+    if not reference.is_delay:
+        options = ["give the reference more lag"]
     if problem.order is not None:
         options.append("leave the order and the poles to the design")
     if problem.time.discrete and not problem.direct:

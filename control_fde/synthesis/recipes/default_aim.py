@@ -1,43 +1,173 @@
 """What an estimator aims at when the user names no aim."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 
+from ...analysis.reference import Reference
+from ...analysis.step import step_response
+from ...errors import SolverError
 from ...model.fault_model import FaultModel
 from ..goals.tracking import DEFAULT_ERROR, Following, LimitedTracking
+from ..goals.unbiased import UnbiasedTracking
 from ..methods.sampled import Outcome
 from ..problem import Problem
 from ..result import Design
-from ..settings import Settings
-from .aims import Limited, remedies
+from ..search.delay import candidate_delays, first_serving
+from ..settings import Settings, UnbiasedPoles
+from .aims import Aim, Limited, remedies
 
-# A noise gain past this many floors is worth a warning.
-_FAR_FROM_FLOOR = 10
+#: The settling time, in units of 1 / (the top of the bands in rad/s).
+SETTLING = 50
+# After twice that time a step is within this share. Clustered poles, or a huge transient, can take longer, and the
+# design is then repeated with the poles this many times as fast.
+_TAIL, _FASTER = 0.03, (1.6, 3.0)
+# A noise gain of this many floors is worth a note, and one of this many a warning.
+_NOISY, _VERY_NOISY = 10, 100
+# Nobody asked for the last per cent of the noise, so a descent ends once it gains less than this share.
+_STAGNATION = 0.02
+# Where the default error is out of reach, the filter takes this many times the least error, which saves most of
+# the noise.
+_SLACK = 1.1
+# Past this error, dropping the demands on constants and on settling does not bring the default within reach.
+_RESCUE = 0.2
 
 
-class DefaultAim(Limited):
+def _floors(design: Design) -> float:
+    """Return the noise gain in floors, or 0 where the model declares no noise."""
+    figures = design.performance
+    return figures.noise_gain / (figures.noise_floor or np.inf) if design.problem.model.noise else 0.0
+
+
+def _noted(design: Design, note: str) -> Design:
+    return replace(design, performance=replace(design.performance, notes=(*design.performance.notes, note)))
+
+
+def _misses(design: Design) -> bool:
+    return (design.performance.estimation_error or 0.0) > DEFAULT_ERROR * (1 + 1e-4)
+
+
+def _tail(design: Design) -> float:
+    """Return how far the estimate of a unit step still is from its end, after twice the settling time."""
+    assert design.reference is not None
+    times, values = step_response(design.faults)
+    late = times >= 2 * SETTLING / design.problem.bands[-1][1] + design.reference.lag
+    return float(np.abs(values[late] - values[-1]).max(initial=0.0))
+
+
+class DefaultError(Limited):
     """The least noise at the default error, or at about the least error where that is out of reach."""
 
     price = 1e10
+    _goal: type[LimitedTracking] = LimitedTracking
 
     def __init__(self, model: FaultModel, settings: Settings) -> None:
         super().__init__(DEFAULT_ERROR, model, settings)
 
+    def _limited(self, problem: Problem, reference: Reference, limit: float, price: float) -> LimitedTracking:
+        faults, variance = problem.requirements[0], problem.typical_variance
+        return self._goal(faults, problem.disturbances, reference, variance, limit, price)
+
+    def goal(self, problem: Problem, reference: Reference) -> LimitedTracking:
+        """Return the goal with the default error."""
+        goal = self._limited(problem, reference, self.limit, self.price)
+        if problem.order is None:
+            goal.stagnation = _STAGNATION
+        return goal
+
     def fallback(self, problem: Problem, goal: Following, outcome: Outcome) -> Following | None:
-        """Give up the last few per cent of accuracy, which cost nearly all of the noise."""
-        error, variance = outcome.best.shortfall, problem.typical_variance
-        limit = min(1.1 * error, (1 + error) / 2)
-        return LimitedTracking(
-            goal.faults[0], goal.disturbances, goal.reference, variance, limit, Limited.price
+        """Give up the last few per cent of accuracy."""
+        error = outcome.best.shortfall
+        limit = min(_SLACK * error, (1 + error) / 2) if error < 1.001 else _SLACK * error
+        return self._limited(problem, goal.reference, limit, Limited.price)
+
+    def _serving_delay(self, problem: Problem, reference: Reference) -> str:
+        """Name a delay at which the default error is met with tolerable noise, if one is found."""
+        space = problem.space()
+        delays = [delay for delay in candidate_delays(space) if delay > reference.delay]
+        goals = [self.goal(problem, replace(reference, delay=delay)) for delay in delays]
+        goal = first_serving(space, goals, (_NOISY * (1 - self.limit)) ** 2 * problem.typical_variance)
+        if goal is None:
+            return ""
+        delay = goal.reference.delay
+        return (
+            f"delay={delay} (samples) would serve. "
+            if problem.time.discrete
+            else f"delay={delay:g} (s) would serve. "
         )
 
-    def caveat(self, design: Design) -> str | None:
-        """Say where the default error is out of reach, or costs much noise."""
-        assert design.reference is not None
-        figures, aim = design.performance, f"an estimation error of {DEFAULT_ERROR:.0%}"
-        error, floors = figures.estimation_error or 0.0, figures.noise_gain / (figures.noise_floor or np.inf)
-        advice = f"{remedies(design.problem, design.reference)}, or choose the trade with max_error or beta"
-        if error > DEFAULT_ERROR * (1 + 1e-4):
-            return f"{aim} is out of reach, and this filter has {error:.0%}; {advice}"
-        if design.problem.model.noise and floors > _FAR_FROM_FLOOR:
-            return f"{aim} costs {floors:.0f} times the floor of the noise gain; {advice}"
-        return None
+    def reviewed(self, design: Design, free_delay: bool) -> tuple[Design, str | None]:
+        """Warn where the default error is out of reach or very noisy, and note where it is only noisy."""
+        problem, reference, figures = design.problem, design.reference, design.performance
+        assert reference is not None
+        aim, floors = f"an estimation error of {DEFAULT_ERROR:.0%}", _floors(design)
+        advice = f"{remedies(problem, reference, free_delay)}, or choose the trade with max_error or beta"
+        if _misses(design):
+            served = "" if free_delay or not reference.is_delay else self._serving_delay(problem, reference)
+            missed = f"{aim} is out of reach, and this filter has {figures.estimation_error:.0%}"
+            return design, f"{missed}; {served}{'Or ' if served else ''}{advice}"
+        costly = f"{aim} costs {floors:.0f} times the floor of the noise gain; {advice}"
+        if _NOISY < floors < _VERY_NOISY:
+            design = _noted(design, f"{costly.capitalize()}.")
+        return design, costly if floors >= _VERY_NOISY else None
+
+
+class Unbiased(DefaultError):
+    """The default error, with constant faults read right, and with a settling time that suits the bands."""
+
+    _goal = UnbiasedTracking
+    _speed = 1.0
+
+    def __init__(self, model: FaultModel, settings: Settings) -> None:
+        super().__init__(model, settings)
+        self._plain, top = DefaultError(model, settings), settings.bands[-1][1]
+        # The user's own decay rate stands, and a band of constants alone sets no time.
+        self._rate = 0.0 if settings.decay_rate else np.log(50) * top / SETTLING
+
+    def posed(self, problem: Problem) -> Problem:
+        """Prescribe the decay."""
+        return problem.settling(self._rate, self._speed) if self._rate else problem
+
+    def _settled(self, solve: Callable[[Aim], Design]) -> Design:
+        """Design, with faster poles if a step has a long tail and they cure it."""
+        first = solve(self)
+        searched = self._rate and first.problem.poles is None
+        if not searched or not first.reference or not first.reference.is_delay or _tail(first) <= _TAIL:
+            return first
+        for speed in _FASTER:
+            faster = copy(self)
+            faster._speed = speed
+            with suppress(SolverError):
+                design = solve(faster)
+                if _tail(design) <= _TAIL and _misses(design) <= _misses(first):
+                    return design
+        return _noted(first, f"After twice the usual settling time, a step is still {_tail(first):.0%} off.")
+
+    def design(self, solve: Callable[[Aim], Design]) -> Design:
+        """Design, and give up both demands where rounding defeats them, or where they put the error out of reach."""
+        note = (
+            "To reach its error, this filter may misread a constant fault by as much, and may settle slowly."
+        )
+        try:
+            design = self._settled(solve)
+        except SolverError:
+            return _noted(solve(self._plain), note)
+        if _misses(design) and (design.performance.estimation_error or 0.0) < _RESCUE:
+            with suppress(SolverError):
+                plain = solve(self._plain)
+                if not _misses(plain):
+                    return _noted(plain, note)
+        return replace(design, poles=design.poles.view(UnbiasedPoles))
+
+
+def default_aim(model: FaultModel, settings: Settings) -> Aim:
+    """Return the aim where the user names none. Poles, frequencies or a method of the paper keep their optimum."""
+    options = settings.options
+    own_poles = settings.poles is not None and not isinstance(settings.poles, UnbiasedPoles)
+    explicit = (
+        own_poles or options.frequencies is not None or options.method in ("alternating", "closed_form")
+    )
+    return (DefaultError if explicit or settings.bands[0][0] > 0 else Unbiased)(model, settings)

@@ -3,11 +3,13 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ...analysis.reference import Reference
 from ...errors import DesignWarning
 from ...model.fault_model import FaultModel, system_of
+from ...threads import one_thread
 from ..methods.table import optimise
 from ..methods.workload import reference_states
 from ..problem import Problem, check_workload
@@ -16,8 +18,8 @@ from ..result import Design, attempt, measured
 from ..search.delay import candidate_delays, search_estimator
 from ..settings import Settings
 from .aims import Aim, Limited, Weighted
-from .default_aim import DefaultAim
 from .mean_square import Sized, Tuned
+from .default_aim import default_aim
 
 #: The aims, by the keyword that asks for each.
 AIMS: dict[str, Callable[[Any, FaultModel, Settings], Aim]] = {
@@ -35,7 +37,7 @@ def read_aim(keywords: Mapping[str, Any], model: FaultModel, settings: Settings)
         raise ValueError(
             f"{' and '.join(given)} contradict each other, since each sets the trade; give one of them"
         )
-    return AIMS[given[0]](keywords[given[0]], model, settings) if given else DefaultAim(model, settings)
+    return AIMS[given[0]](keywords[given[0]], model, settings) if given else default_aim(model, settings)
 
 
 def _solve(
@@ -66,16 +68,13 @@ def design_estimator(
     states = reference_states(reference, settings.bands, free_delay)
     check_workload(model, settings, aim.form, [len(model.faults)], len(model.faults), states)
     remedy = "; a detector with sensitivity='each' can still see each fault alone"
-    with progress_bar(settings.progress, "Searching for the estimator's poles") as tick:
-        design = attempt(
-            lambda tolerance: _solve(
-                Problem(model, settings, model.faults, aim.each, remedy, tolerance),
-                aim,
-                reference,
-                free_delay,
-                tick,
-            )
-        )
-    if caveat := aim.caveat(design):
+
+    def solve(aim: Aim, tolerance: float) -> Design:
+        problem = aim.posed(Problem(model, settings, model.faults, aim.each, remedy, tolerance))
+        return _solve(problem, aim, reference, free_delay, tick)
+
+    with progress_bar(settings.progress, "Searching for the estimator's poles") as tick, one_thread():
+        design, caveat = aim.reviewed(aim.design(lambda aim: attempt(partial(solve, aim))), free_delay)
+    if caveat:
         warnings.warn(caveat, DesignWarning, stacklevel=3)
     return design

@@ -1,6 +1,6 @@
 """The search for an estimator's delay, with its order and its poles."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from ..goals.tracking import Following
 from .order import AS_GOOD, choose_order, starting_poles
 from .poles import PoleSearch, SearchSpace, Trial
 from .starts import band_poles
-
-#: Returns the goal at a delay.
-GoalAt = Callable[[float], Following]
 
 # The delays to try, as the phase in radians that they turn through across the widest band.
 _PHASES = (0.5, 1, 1.5, 2, 3, 4, 5.5, 7, 9, 12, 15, 19, 24, 30, 38, 48)
@@ -41,7 +38,11 @@ def candidate_delays(space: SearchSpace) -> list[float]:
     """Return the delays worth trying, the shortest first."""
     width = max(max(high - low, 2 * space.rate) for low, high in space.bands)
     delays = np.array([0, *_PHASES]) / width / space.time.period
-    return sorted({int(delay) for delay in np.ceil(delays)}) if space.time.discrete else delays.tolist()
+    return (
+        sorted({int(delay) for delay in np.ceil(delays)})
+        if space.time.discrete
+        else [float(f"{delay:.4g}") for delay in delays]
+    )
 
 
 def _scan(space: SearchSpace, goals: list[Following], poles: Array) -> tuple[Following, float]:
@@ -56,6 +57,18 @@ def _scan(space: SearchSpace, goals: list[Following], poles: Array) -> tuple[Fol
     return next(
         pair for pair in zip(goals, costs, strict=False) if pair[1] <= max(target, AS_GOOD * min(costs))
     )
+
+
+def first_serving(space: SearchSpace, goals: Sequence[Following], cost: float) -> Following | None:
+    """Return the first goal that the given poles, or starting poles that need no search, meet at this cost."""
+    for goal in goals:
+        search, order = PoleSearch(goal, space), _nearest_order(space, _GENEROUS_ORDER)
+        candidates = [space.poles] if space.poles is not None else list(starting_poles(search, order))
+        # A fit in the mean square picks the poles at a fraction of the work.
+        fitted = PoleSearch(goal.smoothed(), space).best_of(candidates)[:1]
+        if any(t.cost <= cost for t in search.best_of([t.family.basis.poles for t in fitted], rival=cost)):
+            return goal
+    return None
 
 
 def _from_smooth(space: SearchSpace, goals: list[Following], order: int) -> list[tuple[Following, Trial]]:

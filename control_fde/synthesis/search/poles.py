@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import SolverError
-from ...lti.arrays import Array
+from ...lti.arrays import Array, power_of_two
 from ...lti.bands import Bands
 from ...lti.basis import Basis, sections_of
 from ...lti.timebase import Timebase
@@ -20,8 +20,13 @@ from ...structure.family import Family, Structure
 from ..goals.goal import Assessment, Goal, Points, Relaxation, joined
 from ..methods.sampled import exchange
 
-# The relative accuracy of each sampled problem, and the step of the differences that give the gradient.
-_ACCURACY, _STEP = 5e-4, 1e-5
+# The relative accuracy of each sampled problem.
+_ACCURACY = 5e-4
+# The least step of the differences that give the gradient, the largest that is one-sided, and the largest of all.
+_LEAST_STEP, _ONE_SIDED, _LARGEST_STEP = 2.0**-17, 2.0**-14, 2.0**-6
+# Each step is rounded to about this share of its size. Rounding errors then almost never change the poles that are
+# tried, so they cannot grow from one step to the next.
+_LATTICE = 1 / 16
 # Frequencies are added to a sampled problem, up to this often, until it flatters its filter by less than this share.
 _REFINEMENTS, _FAIR = 4, 0.1
 # The share of the cost that a pole at the slow rate must gain to be worth its long transient.
@@ -188,11 +193,22 @@ class PoleSearch:
             cost = float(noise_cost + sum(changes))
             return cost / relaxation.bound + self._slow_pole_penalty(family)
 
-        nearby = [
-            lagrangian(self.space.family_of(coordinates.sections(x + step)))
-            for step in _STEP * np.eye(len(x))
-        ]
-        return (np.array(nearby) - lagrangian(trial.family)) / _STEP
+        def at(step: Array) -> float:
+            return lagrangian(self.space.family_of(coordinates.sections(x + step)))
+
+        size = self._difference_step(trial)
+        steps = size * np.eye(len(x))
+        if size > _ONE_SIDED:
+            return np.array([at(step) - at(-step) for step in steps]) / (2 * size)
+        return (np.array([at(step) for step in steps]) - lagrangian(trial.family)) / size
+
+    def _difference_step(self, trial: Trial) -> float:
+        """Return a step that rounding does not swamp. A noisy filter's response is a difference of huge terms."""
+        relaxation = trial.relaxation
+        terms = zip(relaxation.slopes, self.goal.responses(trial.family, trial.points), strict=False)
+        size = np.linalg.norm(relaxation.K) * sum(np.linalg.norm(Y) * np.linalg.norm(G) for Y, G in terms)
+        step = 10 * np.sqrt(np.finfo(float).eps * size / relaxation.bound)
+        return float(power_of_two(np.clip(step, _LEAST_STEP, _LARGEST_STEP)))
 
     def improve(self, start: Trial, budget: int, target: float = 0.0) -> Trial:
         """Descend by BFGS in a trust region. With a `target` cost, give up once it is out of reach.
@@ -203,37 +219,47 @@ class PoleSearch:
         x, radius, window = 0 * coordinates.centre, 1.0, 4 + len(coordinates.centre) // 2
         if len(x) == 0:
             return start
-        best = start
-        gradient = self._gradient(coordinates, x, best)
-        H, history = np.eye(len(x)) / max(np.abs(gradient).max(), 1e-3), [self._merit(best)]
-        while len(history) < budget and radius > _RADII[0] and best.cost > self.goal.negligible:
+        best, gradient = start, self._gradient(coordinates, x, start)
+        H, history = np.eye(len(x)) / max(np.abs(gradient).max(), 1e-3), [self._merit(start)]
+        limits = np.array(_RANGE)[:, None] / coordinates.units
+        while best.cost > self.goal.negligible:
             step = -H @ gradient
-            step *= min(1, radius / max(np.abs(step).max(), 1e-300))
-            step = np.clip(x + step, *(np.array(_RANGE)[:, None] / coordinates.units)) - x
+            step = np.clip(x + _rounded(step * min(1, radius / max(np.abs(step).max(), 1e-300))), *limits) - x
             if -gradient @ step < _ACCURACY / 5:
                 break
-            trial = self._try(
-                self.space.family_of(coordinates.sections(x + step)), best.seen.peaks, best.cost
-            )
-            if trial is not None:
-                change = self._gradient(coordinates, x + step, trial) - gradient
-                H = _bfgs(H, step, change)
+            tried = x + step
+            trial = self._try(self.space.family_of(coordinates.sections(tried)), best.seen.peaks, best.cost)
             if trial is not None and self._merit(trial) < history[-1]:
-                x, best, gradient, radius = x + step, trial, gradient + change, min(2 * radius, _RADII[1])
+                x, best, radius = tried, trial, min(2 * radius, _RADII[1])
             else:
                 radius = 0.5 * np.abs(step).max()
             history.append(self._merit(best))
             if best.cost <= target:
                 # What is left to gain is a bonus, worth a quarter of the budget.
                 budget, target = min(budget, len(history) + budget // 4), 0.0
-            gained = history[-window - 1] - history[-1] if len(history) > window else np.inf
-            lately = history[-5] - history[-1] if len(history) > 4 else np.inf
             short = np.log(best.cost / target) if target else 0.0
-            if gained < 2 * _ACCURACY or short > min(
-                _WINDOWS_LEFT * gained, max(_RECENT_LEFT * lately, _NEAR)
+            if (
+                len(history) >= budget
+                or radius <= _RADII[0]
+                or _stagnant(history, window, self.goal.stagnation, short)
             ):
                 break
+            if trial is not None:
+                slope = self._gradient(coordinates, tried, trial)
+                H, gradient = _bfgs(H, step, slope - gradient), slope if trial is best else gradient
         return best
+
+
+def _rounded(step: Array) -> Array:
+    """Round a step to a lattice whose spacing is a power of two."""
+    spacing = 2.0 ** np.floor(np.log2(1.1 * _LATTICE * max(np.abs(step).max(), 1e-100)))
+    return spacing * np.round(step / spacing)
+
+
+def _stagnant(history: list[float], window: int, least: float, short: float) -> bool:
+    """Say whether the last steps gained under `least`, or too little to make up what is `short` of a target."""
+    gained, lately = (history[-k - 1] - history[-1] if len(history) > k else np.inf for k in (window, 4))
+    return gained < least or short > min(_WINDOWS_LEFT * gained, max(_RECENT_LEFT * lately, _NEAR))
 
 
 def _bfgs(H: Array, step: Array, change: Array) -> Array:
