@@ -27,8 +27,8 @@ COMMON_PARAMETERS = """units : {"rad/s", "Hz", "rad/sample"}, optional
         If True, the default, the filter has no feedthrough and so makes no algebraic loop.
     method : {"auto", "gkyp", "sampled", "alternating", "closed_form"}, optional
         How the bands are imposed: by the LMIs of the generalised KYP lemma, at sampled frequencies, by the
-        paper's alternation, or (for an estimator) in the mean square. ``"auto"`` takes the LMIs where they are
-        small, and the sampled method otherwise.
+        paper's alternation, or (for an estimator) in the mean square. ``"auto"`` takes the LMIs wherever they are
+        estimated to take seconds at most, and the sampled method otherwise or where they fail.
     frequencies : array_like, optional
         The frequencies of ``"sampled"`` and ``"closed_form"``. By default they are chosen and refined. With
         ``"alternating"`` and `poles`, the relaxation at these frequencies is the start and gives the bound.

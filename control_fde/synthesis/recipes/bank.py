@@ -14,6 +14,7 @@ from ...lti.system import System
 from ...model.fault_model import FaultModel
 from ...structure.signatures import Patterns
 from ...threads import one_thread
+from ..methods.name import joined_names
 from ..problem import Problem
 from ..progress import progress_bar
 from ..result import Design, attempt, relative_gap
@@ -139,7 +140,7 @@ def joined(designs: list[Design]) -> Design:
         disturbances=_stacked([design.disturbances for design in designs]),
         performance=replace(performance, gap=relative_gap(low, high), snr_ceiling=ceiling),
         bounds=(low, high),
-        method=", ".join(dict.fromkeys(design.method for design in designs)),
+        method=joined_names([design.method for design in designs]),
         poles=np.concatenate([design.poles for design in designs]),
         history=(),
     )

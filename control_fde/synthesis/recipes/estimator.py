@@ -21,6 +21,8 @@ from .aims import Aim, Limited, Weighted
 from .mean_square import Sized, Tuned
 from .default_aim import default_aim
 
+# The factor by which a search may overrate a filter's error.
+_ROUGH = 1.2
 #: The aims, by the keyword that asks for each.
 AIMS: dict[str, Callable[[Any, FaultModel, Settings], Aim]] = {
     "beta": Weighted,
@@ -45,10 +47,18 @@ def _solve(
 ) -> Design:
     space = problem.space(tick)
     delays = candidate_delays(space) if free_delay else [reference.delay]
-    goal, family, hints = search_estimator(
+    goal, family, seen = search_estimator(
         space, [aim.goal(problem, replace(reference, delay=d)) for d in delays]
     )
-    outcome = optimise(goal, family, problem.options, hints)
+    options, hints = problem.options, seen.peaks if seen else None
+    if (
+        options.method == "auto"
+        and seen
+        and not goal.admits(replace(seen, shortfall=seen.shortfall / _ROUGH))
+    ):
+        # This solve will only confirm that a limit is out of reach, which is not worth the time of the LMIs.
+        options = replace(options, method="sampled")
+    outcome = optimise(goal, family, options, hints)
     # At the user's own frequencies, a limit is imposed there alone.
     missed = not goal.admits(outcome.best) and problem.options.frequencies is None
     if missed and (easier := aim.fallback(problem, goal, outcome)):

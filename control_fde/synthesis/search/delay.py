@@ -6,7 +6,7 @@ import numpy as np
 
 from ...lti.arrays import Array
 from ...structure.family import Family
-from ..goals.goal import Points
+from ..goals.goal import Assessment
 from ..goals.tracking import Following
 from .order import AS_GOOD, choose_order, starting_poles
 from .poles import PoleSearch, SearchSpace, Trial
@@ -100,10 +100,12 @@ def _from_bands(space: SearchSpace, goal: Following) -> tuple[Following, Trial]:
     return goal, choose_order(PoleSearch(goal, space), orders, goal.sufficient)
 
 
-def search_estimator(space: SearchSpace, goals: list[Following]) -> tuple[Following, Family, Points | None]:
+def search_estimator(
+    space: SearchSpace, goals: list[Following]
+) -> tuple[Following, Family, Assessment | None]:
     """Choose among goals that differ in their delay, and what is left open of the order and the poles.
 
-    Also return the worst frequencies.
+    Also return a rough assessment of the best filter, if the search made one.
     """
     goal, cost, target, poles = goals[0], 0.0, goals[0].sufficient, space.poles
     if poles is None and goal.trivial:
@@ -129,4 +131,4 @@ def search_estimator(space: SearchSpace, goals: list[Following]) -> tuple[Follow
     results = results or [_from_bands(space, goal)]
     least = max(target, AS_GOOD * min(trial.cost for _, trial in results))
     goal, found = next(result for result in results if result[1].cost <= least)
-    return goal, found.family, found.seen.peaks
+    return goal, found.family, found.seen
