@@ -31,6 +31,8 @@ class Reference:
 
     shape: System
     delay: float = 0
+    #: Whether the design chooses the delay.
+    free: bool = False
 
     @classmethod
     def delayed(cls, time: Timebase, faults: int, delay: float) -> "Reference":
@@ -163,16 +165,14 @@ def read_shape(given: Any, time: Timebase, faults: int) -> System:
     return System(A, B, C, D, time)
 
 
-def read_reference(
-    delay: Any, shape: Any, plant: System, faults: int, bands: Bands
-) -> tuple[Reference, bool]:
-    """Return the reference that an estimator's keywords ask for, and whether its delay is left to the design."""
+def read_reference(delay: Any, shape: Any, plant: System, faults: int, bands: Bands) -> Reference:
+    """Return the reference that an estimator's keywords ask for."""
     free = isinstance(delay, str)
     if free and delay != "auto":
         raise ValueError(f"delay must be a number or 'auto', not {delay!r}")
     delay = 0 if free else read_delay(delay, plant, bands)
     if shape is None:
-        return Reference.delayed(plant.time, faults, delay), free
+        return replace(Reference.delayed(plant.time, faults, delay), free=free)
     if free or delay:
         raise ValueError("delay contradicts reference, which takes its place; put the delay in the reference")
-    return Reference(read_shape(shape, plant.time, faults)), False
+    return Reference(read_shape(shape, plant.time, faults))

@@ -94,11 +94,9 @@ class FaultEstimationFilter(DesignedFilter):
             raise ValueError(
                 "reference belongs to a worst-case design; use it with max_error or beta, or give a delay"
             )
-        wanted, free_delay = read_reference(
-            delay, reference, system_of(model), len(model.faults), settings.bands
-        )
+        wanted = read_reference(delay, reference, system_of(model), len(model.faults), settings.bands)
         labels = naming.labels([f"estimate_{fault}" for fault in model.faults])
-        design = design_estimator(model, settings, aim, wanted, free_delay)
+        design = design_estimator(model, settings, aim, wanted)
         shape = None if reference is None else wanted.shape.matrices
         self._adopt(design, labels, naming.name, delay=(design.reference or wanted).delay, reference=shape)
 

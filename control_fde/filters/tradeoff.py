@@ -177,8 +177,8 @@ def tradeoff_curve(
         )
         # That the usual error is costly is what the curve is there to show.
         with silenced(DesignWarning):
-            usual = design_estimator(model, settings, DefaultError(model, settings), *wanted)
-        delay, common = (usual.reference or wanted[0]).delay, common | {"poles": usual.poles}
+            usual = design_estimator(model, settings, DefaultError(model, settings), wanted)
+        delay, common = (usual.reference or wanted).delay, common | {"poles": usual.poles}
 
     def design(beta: float) -> FaultEstimationFilter:
         return FaultEstimationFilter(plant, bands, beta=beta, delay=delay, **common)

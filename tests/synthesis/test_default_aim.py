@@ -88,17 +88,23 @@ def test_a_slow_zero_gets_a_pole_that_a_step_does_not_show(name, dt):
 
 
 def test_out_of_reach_there_is_one_warning_and_its_delay_serves():
-    model = actuated(ct.tf([-1, 0.15], [1, 2, 1]), 0.5)
+    model = actuated(ct.tf([-1, 0.3], [1, 2, 1]), 0.5)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        best = Estimator(model, (0, 1), order=6, method="sampled")
+        best = Estimator(model, (0, 1), order=8, method="sampled")
     (warning,) = caught
     assert best.performance.estimation_error > 0.1
-    assert_reads_a_step(best, 1)
-    delay = int(re.search(r"delay=(\d+) \(samples\) would serve", str(warning.message))[1])
+    delay = int(re.search(r"delay=(\d+) \(samples\) it is within reach", str(warning.message))[1])
     assert (
-        Estimator(model, (0, 1), order=6, delay=delay, method="sampled").performance.estimation_error <= 0.1
+        Estimator(model, (0, 1), order=8, delay=delay, method="sampled").performance.estimation_error <= 0.1
     )
+
+
+def test_a_step_with_a_long_tail_gets_faster_poles():
+    # At the usual rate, the poles cluster and leave a step 15% off.
+    with pytest.warns(fde.DesignWarning, match="out of reach"):
+        best = Estimator(actuated(ct.tf([-1, 0.15], [1, 2, 1]), 0.5), (0, 1), order=6, method="sampled")
+    assert_reads_a_step(best, 1)
 
 
 @pytest.mark.parametrize("method", ["gkyp", "sampled"])

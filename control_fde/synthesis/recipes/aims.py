@@ -41,9 +41,9 @@ class Aim(ABC):
         """Return the design, given the function that solves for an aim."""
         return solve(self)
 
-    def reviewed(self, design: Design, free_delay: bool) -> tuple[Design, str | None]:
-        """Return the design with any notes of the aim's, and what the user should be warned of."""
-        return design, None
+    def caveat(self, design: Design) -> str | None:
+        """Return what the user should be warned of."""
+        return None
 
 
 class Weighted(Aim):
@@ -95,10 +95,10 @@ class Limited(Aim):
         )
 
 
-def remedies(problem: Problem, reference: Reference, free_delay: bool = False) -> str:
+def remedies(problem: Problem, reference: Reference) -> str:
     """Return the changes that make an estimator more accurate, or quieter."""
     options = (
-        [] if free_delay else ["try another delay" if reference.delay else "allow a delay (delay='auto')"]
+        [] if reference.free else ["try another delay" if reference.delay else "allow a delay (delay='auto')"]
     )
     if not reference.is_delay:
         options = ["give the reference more lag"]

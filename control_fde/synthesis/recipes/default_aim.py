@@ -20,6 +20,7 @@ from ..search.delay import candidate_delays, first_serving
 from ..settings import Settings, UnbiasedPoles
 from .aims import Aim, Limited, remedies
 
+_AIM = f"an estimation error of {DEFAULT_ERROR:.0%}"
 #: The settling time, in units of 1 / (the top of the bands in rad/s).
 SETTLING = 50
 # After twice that time a step is within this share. Clustered poles, or a huge transient, can take longer, and the
@@ -48,6 +49,15 @@ def _noted(design: Design, note: str) -> Design:
 
 def _misses(design: Design) -> bool:
     return (design.performance.estimation_error or 0.0) > DEFAULT_ERROR * (1 + 1e-4)
+
+
+def _advice(design: Design) -> str:
+    assert design.reference is not None
+    return f"{remedies(design.problem, design.reference)}, or choose the trade with max_error or beta"
+
+
+def _cost(design: Design) -> str:
+    return f"{_AIM} costs {_floors(design):.0f} times the floor of the noise gain; {_advice(design)}"
 
 
 def _tail(design: Design) -> float:
@@ -85,34 +95,35 @@ class DefaultError(Limited):
         return self._limited(problem, goal.reference, limit, Limited.price)
 
     def _serving_delay(self, problem: Problem, reference: Reference) -> str:
-        """Name a delay at which the default error is met with tolerable noise, if one is found."""
+        """Name a delay at which the default error is met with tolerable noise, and lead on to other remedies."""
         space = problem.space()
         delays = [delay for delay in candidate_delays(space) if delay > reference.delay]
         goals = [self.goal(problem, replace(reference, delay=delay)) for delay in delays]
-        goal = first_serving(space, goals, (_NOISY * (1 - self.limit)) ** 2 * problem.typical_variance)
+        least = (1 - self.limit) ** 2 * problem.typical_variance
+        goal = first_serving(space, goals, _NOISY**2 * least, _VERY_NOISY**2 * least)
         if goal is None:
-            return ""
-        delay = goal.reference.delay
-        return (
-            f"delay={delay} (samples) would serve. "
-            if problem.time.discrete
-            else f"delay={delay:g} (s) would serve. "
-        )
+            return "No delay was found to bring it within reach. You can"
+        unit = "samples" if problem.time.discrete else "s"
+        return f"With delay={goal.reference.delay} ({unit}) it is within reach. You can also"
 
-    def reviewed(self, design: Design, free_delay: bool) -> tuple[Design, str | None]:
-        """Warn where the default error is out of reach or very noisy, and note where it is only noisy."""
-        problem, reference, figures = design.problem, design.reference, design.performance
+    def caveat(self, design: Design) -> str | None:
+        """Warn where the default error is out of reach, or very noisy."""
+        reference, error = design.reference, design.performance.estimation_error
         assert reference is not None
-        aim, floors = f"an estimation error of {DEFAULT_ERROR:.0%}", _floors(design)
-        advice = f"{remedies(problem, reference, free_delay)}, or choose the trade with max_error or beta"
-        if _misses(design):
-            served = "" if free_delay or not reference.is_delay else self._serving_delay(problem, reference)
-            missed = f"{aim} is out of reach, and this filter has {figures.estimation_error:.0%}"
-            return design, f"{missed}; {served}{'Or ' if served else ''}{advice}"
-        costly = f"{aim} costs {floors:.0f} times the floor of the noise gain; {advice}"
-        if _NOISY < floors < _VERY_NOISY:
-            design = _noted(design, f"{costly.capitalize()}.")
-        return design, costly if floors >= _VERY_NOISY else None
+        if not _misses(design):
+            return _cost(design) if _floors(design) >= _VERY_NOISY else None
+        named = reference.is_delay and not reference.free
+        lead = self._serving_delay(design.problem, reference) if named else "You can"
+        return f"{_AIM} is out of reach, and this filter has {error:.0%}. {lead} {_advice(design)}"
+
+    def _solved(self, solve: Callable[[Aim], Design]) -> Design:
+        return solve(self)
+
+    def design(self, solve: Callable[[Aim], Design]) -> Design:
+        """Design, and note where the default error is noisy."""
+        design = self._solved(solve)
+        noisy = _NOISY < _floors(design) < _VERY_NOISY and not _misses(design)
+        return _noted(design, f"{_cost(design).capitalize()}.") if noisy else design
 
 
 class Unbiased(DefaultError):
@@ -146,7 +157,7 @@ class Unbiased(DefaultError):
                     return design
         return _noted(first, f"After twice the usual settling time, a step is still {_tail(first):.0%} off.")
 
-    def design(self, solve: Callable[[Aim], Design]) -> Design:
+    def _solved(self, solve: Callable[[Aim], Design]) -> Design:
         """Design, and give up both demands where rounding defeats them, or where they put the error out of reach."""
         note = (
             "To reach its error, this filter may misread a constant fault by as much, and may settle slowly."

@@ -18,8 +18,8 @@ from ..result import Design, attempt, measured
 from ..search.delay import candidate_delays, search_estimator
 from ..settings import Settings
 from .aims import Aim, Limited, Weighted
-from .mean_square import Sized, Tuned
 from .default_aim import default_aim
+from .mean_square import Sized, Tuned
 
 # The factor by which a search may overrate a filter's error.
 _ROUGH = 1.2
@@ -42,11 +42,9 @@ def read_aim(keywords: Mapping[str, Any], model: FaultModel, settings: Settings)
     return AIMS[given[0]](keywords[given[0]], model, settings) if given else default_aim(model, settings)
 
 
-def _solve(
-    problem: Problem, aim: Aim, reference: Reference, free_delay: bool, tick: Callable[[], object]
-) -> Design:
+def _solve(problem: Problem, aim: Aim, reference: Reference, tick: Callable[[], object]) -> Design:
     space = problem.space(tick)
-    delays = candidate_delays(space) if free_delay else [reference.delay]
+    delays = candidate_delays(space) if reference.free else [reference.delay]
     goal, family, seen = search_estimator(
         space, [aim.goal(problem, replace(reference, delay=d)) for d in delays]
     )
@@ -66,25 +64,24 @@ def _solve(
     return measured(problem, goal, outcome)
 
 
-def design_estimator(
-    model: FaultModel, settings: Settings, aim: Aim, reference: Reference, free_delay: bool
-) -> Design:
-    """Design an estimator of all the faults. With `free_delay`, the delay of the reference is chosen here."""
+def design_estimator(model: FaultModel, settings: Settings, aim: Aim, reference: Reference) -> Design:
+    """Design an estimator of all the faults."""
     if settings.direct and not system_of(model).time.discrete and aim.weighs_noise:
         raise ValueError(
             "strictly_proper=False gives a continuous-time estimator an infinite noise gain, so it needs beta=0; "
             "leave it True, or sample the model"
         )
-    states = reference_states(reference, settings.bands, free_delay)
+    states = reference_states(reference, settings.bands, reference.free)
     check_workload(model, settings, aim.form, [len(model.faults)], len(model.faults), states)
     remedy = "; a detector with sensitivity='each' can still see each fault alone"
 
     def solve(aim: Aim, tolerance: float) -> Design:
         problem = aim.posed(Problem(model, settings, model.faults, aim.each, remedy, tolerance))
-        return _solve(problem, aim, reference, free_delay, tick)
+        return _solve(problem, aim, reference, tick)
 
     with progress_bar(settings.progress, "Searching for the estimator's poles") as tick, one_thread():
-        design, caveat = aim.reviewed(aim.design(lambda aim: attempt(partial(solve, aim))), free_delay)
+        design = aim.design(lambda aim: attempt(partial(solve, aim)))
+        caveat = aim.caveat(design)
     if caveat:
         warnings.warn(caveat, DesignWarning, stacklevel=3)
     return design

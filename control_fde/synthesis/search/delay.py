@@ -20,6 +20,8 @@ _HIGHEST_ORDER, _GENEROUS_ORDER, _FITTED_ORDER = 16, 10, 8
 _PAST_THE_BEST = 1.5
 # Plain poles that cost this many times the target are no start for a search.
 _FAR_OFF = 1000
+# A good cost is looked for no further than this many delays with a tolerable one.
+_TOLERABLE_DELAYS = 3
 # The evaluations of a descent in the mean square, and of the one in the worst case that follows it.
 _SMOOTH_BUDGET, _FINAL_BUDGET = 40, 15
 
@@ -30,8 +32,13 @@ def _orders(space: SearchSpace) -> range:
     return even or range(least, least + 1)
 
 
-def _nearest_order(space: SearchSpace, wanted: int) -> int:
+def _nearest_order(space: SearchSpace, wanted: float) -> int:
     return space.order or min(_orders(space), key=lambda order: abs(order - wanted))
+
+
+def _turns(space: SearchSpace, goal: Following) -> float:
+    """Return the radians that a goal's delay turns through over the bands."""
+    return goal.lag * sum(high - low for low, high in space.bands)
 
 
 def candidate_delays(space: SearchSpace) -> list[float]:
@@ -59,16 +66,26 @@ def _scan(space: SearchSpace, goals: list[Following], poles: Array) -> tuple[Fol
     )
 
 
-def first_serving(space: SearchSpace, goals: Sequence[Following], cost: float) -> Following | None:
-    """Return the first goal that the given poles, or starting poles that need no search, meet at this cost."""
+def first_serving(
+    space: SearchSpace, goals: Sequence[Following], good: float, tolerable: float
+) -> Following | None:
+    """Return the first goal that poles which need no search meet at a good cost, or else at a tolerable one."""
+    served = []
     for goal in goals:
-        search, order = PoleSearch(goal, space), _nearest_order(space, _GENEROUS_ORDER)
-        candidates = [space.poles] if space.poles is not None else list(starting_poles(search, order))
+        order = _nearest_order(space, max(_GENEROUS_ORDER, _turns(space, goal)))
+        candidates = starting_poles(PoleSearch(goal, space), order) if space.poles is None else [space.poles]
         # A fit in the mean square picks the poles at a fraction of the work.
-        fitted = PoleSearch(goal.smoothed(), space).best_of(candidates)[:1]
-        if any(t.cost <= cost for t in search.best_of([t.family.basis.poles for t in fitted], rival=cost)):
-            return goal
-    return None
+        fitted = [
+            trial.family.basis.poles for trial in PoleSearch(goal.smoothed(), space).best_of(candidates)
+        ]
+        for trial in PoleSearch(goal, space).best_of(fitted[:1], rival=tolerable):
+            if trial.cost <= good:
+                return goal
+            if trial.cost <= tolerable:
+                served.append(goal)
+        if len(served) == _TOLERABLE_DELAYS:
+            break
+    return served[-1] if served else None
 
 
 def _from_smooth(space: SearchSpace, goals: list[Following], order: int) -> list[tuple[Following, Trial]]:
@@ -95,7 +112,7 @@ def _from_smooth(space: SearchSpace, goals: list[Following], order: int) -> list
 def _from_bands(space: SearchSpace, goal: Following) -> tuple[Following, Trial]:
     """Search the orders at one delay, from poles that suit the bands."""
     # A filter needs about one pole for every two radians that the delay turns through.
-    orders, turns = _orders(space), goal.lag * sum(high - low for low, high in space.bands) / 2
+    orders, turns = _orders(space), _turns(space, goal) / 2
     orders = orders[int(np.searchsorted(orders, min(turns, orders[-1]))) :]
     return goal, choose_order(PoleSearch(goal, space), orders, goal.sufficient)
 
