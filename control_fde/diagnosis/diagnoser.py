@@ -11,7 +11,7 @@ from ..arguments import choice, flag, number
 from ..display import html_table, text_table
 from ..logs.clock import read_interval
 from ..lti.bands import describe
-from ..model.fault_model import FaultModel, as_model
+from ..model.fault_model import FaultModel, as_model, nonlinear_of
 from ..monitoring.iosys import NotASystem, step_system
 from ..monitoring.rule import read_probability
 from ..threads import one_thread
@@ -19,10 +19,11 @@ from .alarm import Alarm
 from .calibration import calibrate, calibrated_trust, learn_plant
 from .design import check_model, design, read_false_alarm_interval, read_fault_bands
 from .events import SPAN, Event
+from .nonlinear import watch_nonlinear
 from .packed import Packed
 from .response import DiagnosisResponse, Trace
 from .sensitivity import least_amplitude
-from .source import LinearSource
+from .source import LinearSource, Source
 from .stream import Stream
 from .trust import duration, model_trust
 from .variants import read_variants
@@ -40,8 +41,9 @@ class Diagnoser(NotASystem):
 
     Parameters
     ----------
-    plant : FaultModel, StateSpace or TransferFunction
-        A discrete-time model with noise, or a system together with the keywords of `FaultModel`.
+    plant : FaultModel, StateSpace, TransferFunction or NonlinearIOSystem
+        A discrete-time model with noise, or a system together with the keywords of `FaultModel`. A nonlinear model
+        is run as the observer, so that it serves far from its operating point.
     bands : tuple, list of tuple or dict, optional
         The frequency bands of the faults, or of each by its label. A fault without bands may be abrupt, slow or
         constant. Faults outside their bands are found too, but later.
@@ -89,16 +91,24 @@ class Diagnoser(NotASystem):
         choice(start, "start", ("unknown", "rest"))
         samples = read_false_alarm_interval(false_alarm_interval, float(model.dt))
         self._interval = duration(samples * float(model.dt), "samples" if model.dt is True else "s")
-        checked, others, learnt = read_fault_bands(bands, model, units), read_variants(variants, model), None
-        if calibration is not None:
-            learnt, others = calibrate(model, others, calibration)
-        self._design = design(learnt.model if learnt else model, checked, others)
-        self._trust = trust = (
-            calibrated_trust(self._design, learnt, log(samples), self._interval)
-            if learnt
-            else model_trust(self._design, self._interval, start)
-        )
-        source = LinearSource(self._design.innovations, start == "unknown", self._design.variants)
+        checked, others = read_fault_bands(bands, model, units), read_variants(variants, model)
+        source: Source
+        if nonlinear_of(model):
+            self._design, trust, source = watch_nonlinear(
+                model, checked, others, calibration, start, log(samples), self._interval
+            )
+        else:
+            learnt = None
+            if calibration is not None:
+                learnt, others = calibrate(model, others, calibration)
+            self._design = design(learnt.model if learnt else model, checked, others)
+            trust = (
+                calibrated_trust(self._design, learnt, log(samples), self._interval)
+                if learnt
+                else model_trust(self._design, self._interval, start)
+            )
+            source = LinearSource(self._design.innovations, start == "unknown", self._design.variants)
+        self._trust = trust
         alarm = Alarm(trust.hypotheses, log(samples), trust.largest_innovation, trust.most_evidence)
         self._stream = Stream(self._design, source, alarm)
         self._judge = Judge(

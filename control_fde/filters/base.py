@@ -129,7 +129,7 @@ class Filter(ct.StateSpace):
 
     @property
     def method(self) -> str:
-        """The method that found the filter."""
+        """The method that found the filter. It equals the method's name, and prints with any later steps."""
         return self._record["method"]
 
     @property

@@ -121,6 +121,16 @@ class NonlinearPlant:
         except Exception:
             return np.full(n + self.noutputs, np.nan)
 
+    def flat_functions(self) -> tuple[Function, Function, dict[str, Any]]:
+        """Return the functions' `parts`, wrapped only where one returns no plain vector, since a wrapper costs time."""
+        update, output, params = self.functions.parts
+
+        def flat(function: Function) -> Function:
+            plain = np.ndim(function(0.0, self.state.copy(), self.inputs.copy(), params)) == 1
+            return function if plain else lambda *arguments: np.ravel(function(*arguments))
+
+        return flat(update), flat(output), params
+
     def drift(self, point: Array) -> Array:
         """Return how the state moves, in a second or in a sample, and then the outputs."""
         values, n = self.values(point), len(self.state)
