@@ -112,7 +112,12 @@ class Diagnoser(NotASystem):
         alarm = Alarm(trust.hypotheses, log(samples), trust.largest_innovation, trust.most_evidence)
         self._stream = Stream(self._design, source, alarm)
         self._judge = Judge(
-            alarm.hypotheses, self._design.responses, self._design.bands, trust.misfit, trust.level
+            alarm.hypotheses,
+            self._design.responses,
+            self._design.innovations.errors,
+            self._design.bands,
+            trust.misfit,
+            trust.level,
         )
 
     @classmethod
@@ -251,7 +256,7 @@ class Diagnoser(NotASystem):
             tuple(notes),
             record.index,
             "samples" if model.dt is True and record.time is None else "s",
-            Trace(run.innovations, run.lost, rows, run.episodes, self._judge, channel, stream.period),
+            Trace(run.piece, rows, run.episodes, self._judge, channel, stream.period),
         )
 
     def step(self, y: Any, u: Any = None) -> bool:

@@ -16,9 +16,10 @@ from .verdict import Judge
 
 #: An event is explained by up to this many samples before its alarm, and as many from then on.
 SPAN = 4096
+_LAST = slice(-SPAN, None)
 
-#: One sample or several: the innovations, and the number of their directions that are lost.
-Piece = tuple[Array, Any]
+#: One sample or several: the innovations, the number of their directions that are lost, and the missing readings.
+Piece = tuple[Array, Any, Array]
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,11 +108,9 @@ class Episode:
 
     def event(self, judge: Judge, faults: Sequence[str], period: float) -> Event:
         """Explain the alarm."""
-        innovations, lost = _joined(self.before + self.during)
-        alarm = sum(np.size(each) for _, each in self.before)
+        alarm = sum(np.size(lost) for _, lost, _ in self.before)
         window, alarm = slice(max(alarm - SPAN, 0), alarm + SPAN), min(alarm, SPAN)
-        innovations, lost = innovations[window], lost[window]
-        verdict = judge(innovations, lost, alarm)
+        verdict = judge(*_cut(_joined(self.before + self.during), window), alarm)
         return Event(
             self.start,
             self.end,
@@ -123,7 +122,12 @@ class Episode:
 
 
 def _joined(pieces: Sequence[Piece]) -> Piece:
-    return np.vstack([e for e, _ in pieces]), np.hstack([lost for _, lost in pieces])
+    innovations, lost, absent = zip(*pieces, strict=True)
+    return np.vstack(innovations), np.hstack(lost), np.vstack(absent)
+
+
+def _cut(piece: Piece, samples: slice) -> Piece:
+    return piece[0][samples], piece[1][samples], piece[2][samples]
 
 
 def _earlier(time: Any, seconds: float) -> Any:
@@ -145,25 +149,21 @@ class Recorder:
         if not alarm:
             self.open = None
             if samples > 1:
-                piece = _joined([*self.recent, (piece[0][-SPAN:], piece[1][-SPAN:])])
-                piece = piece[0][-SPAN:], piece[1][-SPAN:]
+                piece = _cut(_joined([*self.recent, _cut(piece, _LAST)]), _LAST)
                 self.recent.clear()
             self.recent.append(piece)
             return
         if self.open is None:
             self.open = Episode(start, end, list(self.recent))
             self.recent.clear()
-        self.open.extend(
-            piece if samples == 1 else (piece[0][:SPAN].copy(), piece[1][:SPAN].copy()), samples, end
-        )
+        # Joining makes a copy, which does not keep the whole log alive.
+        self.open.extend(piece if samples == 1 else _joined([_cut(piece, slice(SPAN))]), samples, end)
 
-    def extend(
-        self, innovations: Array, lost: Array, alarm: Array, time_at: Callable[[int], Any]
-    ) -> list[Episode]:
+    def extend(self, log: Piece, alarm: Array, time_at: Callable[[int], Any]) -> list[Episode]:
         """Take a log, and return its episodes as they stand at its end."""
         episodes = []
         for first, last in sorted([*spans(alarm).tolist(), *spans(~alarm).tolist()]):
-            piece = innovations[first : last + 1], lost[first : last + 1]
+            piece = _cut(log, slice(first, last + 1))
             self.add(piece, last + 1 - first, bool(alarm[first]), time_at(first), time_at(last))
             if self.open:
                 episodes.append(replace(self.open, during=list(self.open.during)))

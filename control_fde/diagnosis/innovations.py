@@ -35,6 +35,11 @@ class Innovations:
     faults: System
     notes: tuple[str, ...]
 
+    @property
+    def errors(self) -> System:
+        """From the errors of the readings, in their `units`."""
+        return self.observer.scaled(right=np.diag(self.units))
+
 
 def top_frequency(bands: Sequence[Bands | None], period: float) -> float:
     """Return the highest frequency of the faults, in rad/s."""

@@ -14,22 +14,22 @@ from ..lti.simulation import Simulation
 from ..lti.system import System
 from ..lti.truncation import in_series, truncated
 from .hypotheses import whitening
-from .pulse import fit_pulse
+from .pulse import Pulse, fit_pulse
 
-# Unless a plain step explains an event, no course makes one fault more than this many times as likely as its double.
-_MOST_ODDS = 20.0
+# Unless a step or a ramp explains an event, no course makes a fault more than this many times as likely as its double.
+_MOST_ODDS = 3.0
 # A course is a step plus noise in the fault's bands, of one of these sizes relative to the event.
 _SIZES = (0.01, 0.05, 0.3, 1.5)
 # The tops of the bands, in rad/sample, of a fault that has none.
 _TOPS = (0.02, 0.1, 0.5)
-# The probability with which a true step is taken for something else.
+# The probability with which a true step or ramp is taken for something else.
 _SIGNIFICANCE = 1e-3
 
 
 def log_odds(responses: list[System], bands: list[Bands | None], innovations: Array, alarm: int) -> Array:
     """Return the logarithm of each fault's odds, from the first part of an event."""
-    count, energy = len(innovations), float(np.sum(innovations**2))
-    steps = [fit_pulse(response, innovations, alarm, count) for response in responses]
+    energy = float(np.sum(innovations**2))
+    steps = [_plainest(response, innovations, alarm) for response in responses]
     odds = np.array(
         [
             logsumexp([step.evidence, *_wandering(response, own, innovations, alarm)])
@@ -41,6 +41,13 @@ def log_odds(responses: list[System], bands: list[Bands | None], innovations: Ar
     if energy - steps[best].energy < chi2.isf(_SIGNIFICANCE, innovations.size) < energy / 2:
         return odds
     return np.log(_MOST_ODDS) * np.tanh(odds / np.log(_MOST_ODDS))
+
+
+def _plainest(response: System, innovations: Array, alarm: int) -> Pulse:
+    """Return the better fit of a step and of a ramp, which is a step in the fault's slope."""
+    one = np.ones((1, 1))
+    courses = response, in_series(System(one, one, one, one, response.time), response)
+    return max(fit_pulse(course, innovations, alarm, len(innovations)) for course in courses)
 
 
 def _wandering(response: System, bands: Bands | None, innovations: Array, alarm: int) -> list[float]:

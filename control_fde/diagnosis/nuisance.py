@@ -15,6 +15,8 @@ from ..lti.system import System
 WIDE = 1e9
 #: The most samples over which the estimate is held.
 LONGEST_HOLD = 128
+#: A gap of so many samples in every signal is not stepped through, and leaves nothing known of the state.
+BLACKOUT = 64
 
 #: The estimate is held over samples whose errors exceed the noise by no more than this variance, all summed.
 SLACK = 0.05
@@ -26,6 +28,8 @@ DOMINANT = 3.0
 IMPLAUSIBLE = 4.5
 #: The share of the usual gain with which it is learnt all the same, so that no alarm can lock itself in.
 CAUTION = 0.02
+# A prediction whose error has this many deviations is no prediction.
+_UNPREDICTABLE = 1e4
 
 
 class Nuisance:
@@ -87,7 +91,25 @@ class Nuisance:
 
         `regressors` is (innovations, coefficients). B and D of `unknown` carry unit unknowns of this very sample.
         """
-        m, n = len(innovation), self.order
+        rows, excess = self._predict(regressors, unknown)
+        rows[:, -1] = error = innovation - rows[:, -1]
+        if excess <= SLACK:
+            return error, 0
+        U, s, _ = np.linalg.svd(rows[:, :-1], full_matrices=False)
+        return error - U @ ((1 - (1 + s**2) ** -0.5) * (error @ U)), int(np.sum(s**2 > DOMINANT))
+
+    def restore(self, cleaned: Array, unknown: System | None) -> Array:
+        """Invert `step`, but for the directions of which nothing was known: those come back as predicted."""
+        (rows, excess), error = self._predict(None, unknown), cleaned
+        if excess > SLACK:
+            U, s, _ = np.linalg.svd(rows[:, :-1], full_matrices=False)
+            error = cleaned - U @ ((1 - np.hypot(1, s) * (s < _UNPREDICTABLE)) * (cleaned @ U))
+        innovation, rows[:, -1] = rows[:, -1] + error, error
+        return innovation
+
+    def _predict(self, regressors: Array | None, unknown: System | None) -> tuple[Array, float]:
+        """Move on by a sample, and hold it. Return its rows, which end in the prediction, and their variance."""
+        m, n = len(self.C), self.order
         if self.excess > SLACK or self.samples == LONGEST_HOLD or unknown is not None:
             self.learn()
         both = self._output_and_step.dot(self.estimate[:n])
@@ -99,15 +121,11 @@ class Nuisance:
         excess = float(np.vdot(response, response))
         if self.held and self.excess + excess > SLACK:
             self.learn()
-            return self.step(innovation, regressors)
-        rows[:, -1] = error = innovation - rows[:, -1]
+            return self._predict(regressors, None)
         self.estimate[:n] = both[m:]
         self.held.append(rows)
         self.excess, self.samples = self.excess + excess, self.samples + 1
-        if excess <= SLACK:
-            return error, 0
-        U, s, _ = np.linalg.svd(response, full_matrices=False)
-        return error - U @ ((1 - (1 + s**2) ** -0.5) * (error @ U)), int(np.sum(s**2 > DOMINANT))
+        return rows, excess
 
     def may_hold(self, samples: int) -> bool:
         """Say whether the estimate is likely to be held for so many samples more."""

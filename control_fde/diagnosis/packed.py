@@ -1,10 +1,12 @@
 """A diagnoser as a function of one state vector, for python-control."""
 
 from copy import deepcopy
+from dataclasses import astuple
 
 import numpy as np
 
 from ..lti.arrays import Array
+from .ending import Ending
 from .events import Recorder
 from .stream import Stream
 
@@ -25,7 +27,7 @@ class Packed:
     def _pack(self, uncapped: Array) -> Array:
         alarm = self.stream.alarm
         parts = (
-            [alarm.statistic, alarm.on],
+            [alarm.statistic, alarm.on, *astuple(alarm.ending)],
             alarm.odds,
             uncapped,
             alarm.predictors.ravel(),
@@ -36,9 +38,10 @@ class Packed:
     def step(self, state: Array, sample: Array) -> tuple[Array, Array]:
         """Return the next state, and the statistic, the alarm and each fault's probability."""
         stream, alarm = self.stream, self.stream.alarm
-        sizes = np.cumsum([2, len(alarm.odds), len(alarm.odds), alarm.predictors.size])
-        (alarm.statistic, on), alarm.odds, uncapped, predictors, rest = np.split(state, sizes)
+        sizes = np.cumsum([5, len(alarm.odds), len(alarm.odds), alarm.predictors.size])
+        (alarm.statistic, on, *ending), alarm.odds, uncapped, predictors, rest = np.split(state, sizes)
         alarm.on, alarm.predictors = bool(on), predictors.reshape(alarm.predictors.shape)
+        alarm.ending = Ending(*ending)
         stream.source.unpack(rest)
         stream.recorder = Recorder()
         evidence = stream.step(sample[: len(stream.outputs)], sample[len(stream.outputs) :])

@@ -12,6 +12,8 @@ from ..lti.system import System
 
 # The prior of a size is flat in its logarithm, over six decades of either sign.
 _SIZES = 2 * np.log(1e6)
+# The most rounds in which the onset and the end are each moved to suit the other.
+_ROUNDS = 12
 
 
 class Pulse(NamedTuple):
@@ -47,9 +49,11 @@ def fit_pulse(response: System, innovations: Array, alarm: int, end: int) -> Pul
         match, energy = scan(edge)
         return match**2 / energy
 
-    for _ in range(2):
-        onset = int(scores(end)[: min(alarm + 1, end)].argmax())
+    for _ in range(_ROUNDS):
+        onset, last = int(scores(end)[: min(alarm + 1, end)].argmax()), end
         end = onset + 1 + int(scores(onset)[onset + 1 :].argmax())
+        if end == last:
+            break
     match, energy = (each[: min(alarm + 1, end)] for each in scan(end))
     squares = match**2 / energy
     onset = int(squares.argmax())

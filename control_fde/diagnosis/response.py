@@ -13,9 +13,8 @@ from ..lti.system import System
 from ..monitoring.alarms import AlarmResponse
 from ..monitoring.score import spans
 from ..threads import one_thread
-from .events import HEADER, Episode, Event, cells
-from .smoothing import smoothed_faults
-from .verdict import Judge, usable
+from .events import HEADER, Episode, Event, Piece, cells
+from .verdict import Judge
 
 # A report lists this many events.
 _LISTED = 20
@@ -28,8 +27,7 @@ class Trace:
     """What a response keeps of a run, to work out its events and its estimates once they are asked for."""
 
     #: One row for each sample of the even grid, in single precision.
-    innovations: Array
-    lost: Array
+    piece: Piece
     #: The places on that grid of the log's own rows.
     rows: Array | slice
     episodes: list[Episode]
@@ -120,13 +118,10 @@ class DiagnosisResponse(AlarmResponse):
     @one_thread()
     def _smoothed(self) -> tuple[Array, Array]:
         trace = self._trace
-        shrink = np.eye(trace.innovations.shape[1]) / trace.judge.level
-        whole = ((0.0, trace.channel.time.nyquist),)
-        bands = [own or whole for own in trace.judge.bands] if any(trace.judge.bands) else None
-        known = usable(trace.lost) & (trace.lost < len(shrink))
-        estimate, deviation = smoothed_faults(
-            trace.innovations @ shrink, known, trace.channel.scaled(left=shrink), bands
-        )
+        (innovations, lost, absent), judge = trace.piece, trace.judge
+        shrink = np.eye(innovations.shape[1]) / judge.level
+        channel = trace.channel.scaled(left=shrink)
+        estimate, deviation = judge.courses(innovations @ shrink, lost, absent, channel, judge.bands)
         return estimate[:, trace.rows], deviation[:, trace.rows]
 
     @property

@@ -83,5 +83,6 @@ def _found(alarm: Alarm, leading: Sequence[int] | Array, terms: Array, amplitude
     evidence = np.clip(terms[0] + a * (terms[1] + a * terms[2]), -MOST_EVIDENCE, alarm.most_evidence)
     ratios = np.pad(np.exp(evidence), [(0, 0), (0, 0), (0, -samples % STRIDE)])
     ratios = ratios.reshape(runs * count, -1, STRIDE).swapaxes(1, 2).copy()
-    odds = accumulate(ratios, np.zeros(runs * count), np.tile(alarm.caps[leading], runs))
+    fresh = np.zeros(runs * count)
+    odds = accumulate(ratios, fresh, np.tile(alarm.caps[leading], runs), fresh)[0]
     return (alarm.weights[leading] @ odds.reshape(runs, count, -1)).max(axis=1) > np.exp(alarm.threshold)

@@ -10,13 +10,11 @@ from ..lti.simulation import CHUNK, Simulation
 from ..lti.system import System
 from ..lti.truncation import stacked, summed
 from .innovations import Innovations
-from .nuisance import LONGEST_HOLD, WIDE, Nuisance
+from .nuisance import BLACKOUT, LONGEST_HOLD, WIDE, Nuisance
 from .variants import Variants
 
 # Shorter stretches are quicker one sample at a time.
 _SHORTEST_STRETCH = 6
-# A gap of so many samples is not stepped through.
-_BLACKOUT = 64
 # A reading can be predicted if this share of its effect on the innovations comes at once.
 _PREDICTABLE = 0.1
 
@@ -57,7 +55,7 @@ class LinearSource:
         self.observer, self.offset, self.units = innovations.observer, innovations.offset, innovations.units
         self.unknown_start, self.variants = unknown_start, variants
         #: The response to errors of any size in the signals.
-        self._errors = self.observer.scaled(right=np.diag(WIDE * innovations.units))
+        self._errors = innovations.errors.scaled(right=WIDE * np.eye(len(self.units)))
         dynamics = joint = self.observer
         if variants:
             joint, dynamics = stacked([joint, variants.regressors]), summed([dynamics, variants.transients])
@@ -146,7 +144,7 @@ class LinearSource:
     def _blackout(self, empty: Array) -> int:
         """Pass over a long gap in every signal, which leaves nothing known of the state. Return its length."""
         length = int(np.append(empty, False).argmin()) if empty[:1].any() else 0
-        if length < _BLACKOUT:
+        if length < BLACKOUT:
             return 0
         self.nuisance.doubt(self.nuisance.any_state)
         self._plain, self._absent = False, np.ones_like(self._absent)

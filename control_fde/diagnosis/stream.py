@@ -30,6 +30,7 @@ class Stream:
         self._sizes, self._width = (len(self.outputs), len(self.controls)), len(design.innovations.observer.C)
         self.limits = np.abs(design.innovations.offset) + _ABSURD * design.innovations.units
         self._surely_usable = float(self.limits.min())
+        self._none_absent = np.zeros(len(self.limits), dtype=bool)
         self.reset()
 
     def reset(self) -> None:
@@ -50,16 +51,17 @@ class Stream:
         except (TypeError, OverflowError):
             complete = False
         if complete:
-            sample = np.array((*ys, *us), dtype=float)
+            sample, absent = np.array((*ys, *us), dtype=float), self._none_absent
         else:
             sample = read_sample(y, u, self.outputs, self.controls, self.count, gaps=True)
             sample[np.abs(sample) > self.limits] = np.nan
-            complete = not np.isnan(sample).any()
+            absent = np.isnan(sample)
+            complete = not absent.any()
         alarm = self.alarm
-        piece = self.source.step(sample, complete, alarm.on)
-        evidence = alarm.step(piece[0]) if piece[1] < self._width else None
+        innovation, lost = self.source.step(sample, complete, alarm.on)
+        evidence = alarm.step(innovation) if lost < self._width else None
         time = self.count * self.period
-        self.recorder.add(piece, 1, alarm.on, time, time)
+        self.recorder.add((innovation, lost, absent), 1, alarm.on, time, time)
         self.count, self._end = self.count + 1, None
         return evidence
 
@@ -86,7 +88,7 @@ class Stream:
         if absent:
             gap = np.full((min(absent, LONGEST_GAP), len(self.limits)), np.nan)
             passed = self._advance(Log(list(gap.T)))
-            self.recorder.extend(passed.innovations, passed.lost, passed.alarm, lambda _: self._last)
+            self.recorder.extend(passed.piece, passed.alarm, lambda _: self._last)
         run = self._advance(log)
         self.period = log.dt if self.dt is True and log.dt else self.period
         if log.time is not None:
@@ -102,7 +104,7 @@ class Stream:
             ]
             return float(stamp) if isinstance(stamp, float) else stamp
 
-        run.episodes = self.recorder.extend(run.innovations, run.lost, run.alarm, time_at)
+        run.episodes = self.recorder.extend(run.piece, run.alarm, time_at)
         self.count += absent + len(log)
         if len(log):
             self._end, self._last = log.end, time_at(len(log) - 1)
@@ -114,7 +116,7 @@ class Stream:
             samples, done = log.samples(begin, begin + CHUNK), 0
             missing = ~(np.abs(samples) <= self.limits)
             if missing.any():
-                samples[missing] = np.nan
+                samples[missing], run.absent[begin : begin + CHUNK] = np.nan, missing
                 run.missing += missing.sum(axis=0)
             while done < len(samples):
                 innovations, lost = self.source.run(samples[done:], alarmed)
@@ -133,10 +135,9 @@ class Run:
 
     def __init__(self, samples: int, innovations: int, signals: int) -> None:
         self.statistic, self.alarm = np.empty(samples), np.empty(samples, dtype=bool)
-        self.innovations, self.lost = (
-            np.empty((samples, innovations), np.float32),
-            np.empty(samples, np.int16),
-        )
+        self.innovations = np.empty((samples, innovations), np.float32)
+        self.lost, self.absent = np.empty(samples, np.int16), np.zeros((samples, signals), bool)
+        self.piece = self.innovations, self.lost, self.absent
         #: The number of missing readings of each signal.
         self.missing = np.zeros(signals, dtype=int)
 

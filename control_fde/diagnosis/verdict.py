@@ -15,6 +15,7 @@ from .fit import Remainder
 from .hypotheses import Hypothesis
 from .lookalikes import log_odds
 from .pulse import fit_pulse
+from .restoring import restored
 from .smoothing import smoothed_faults
 
 # A fault is a candidate if the likeliest is no more than this many times as likely.
@@ -38,35 +39,32 @@ class Verdict(NamedTuple):
     size: float
 
 
-def usable(lost: Array) -> Array:
-    """Mark the samples that have all the directions that the log has as a rule."""
-    return lost <= (np.quantile(lost, 0.1) if len(lost) else 0)
-
-
 class Judge:
     """Explains alarms.
 
-    `responses` lead from each fault to the innovations, whose noise may be `level` times the model's. `misfit` is the
-    share of a fault's energy that may lie outside its response.
+    `responses` lead from each fault to the innovations, and `errors` from the readings. The noise may be `level` times
+    the model's. `misfit` is the share of a fault's energy that may lie outside its response.
     """
 
     def __init__(
         self,
         hypotheses: Sequence[Hypothesis],
         responses: Sequence[System],
+        errors: System,
         bands: Sequence[Bands | None],
         misfit: float,
         level: float,
     ) -> None:
         self.hypotheses, self.bands, self.misfit, self.level = hypotheses, bands, misfit, level
         self.responses = [each.scaled(left=np.eye(len(each.D)) / level) for each in responses]
+        self.errors = errors
         self._evidence: Evidence | None = None
         self._remainders: dict[int, Remainder] = {}
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_evidence": None, "_remainders": {}}
 
-    def __call__(self, innovations: Array, lost: Array, alarm: int) -> Verdict:
+    def __call__(self, innovations: Array, lost: Array, absent: Array, alarm: int) -> Verdict:
         """Explain (samples, innovations), in which the alarm comes on at the sample `alarm`."""
         innovations = np.asarray(innovations, dtype=float)
         self._evidence = self._evidence or Evidence(self.hypotheses)
@@ -94,9 +92,10 @@ class Judge:
         candidates = [j for j in ranked if probabilities[j] * _CANDIDATE_ODDS >= probabilities[ranked[0]]]
 
         place = fitting.index(ranked[0])
-        if as_step[place] > as_noise[place]:
+        if as_step[place] > as_noise[place] and not absent[first:end].any():
             return Verdict(pulses[place].onset, probabilities, candidates, pulses[place].size)
-        return Verdict(first, probabilities, candidates, self._size(ranked[0], innovations, lost, first, end))
+        size = self._size(ranked[0], innovations, lost, absent, first, end)
+        return Verdict(first, probabilities, candidates, size)
 
     def _rejected(self, fault: int, innovations: Array, onset: int, misfit: float) -> bool:
         """Say whether a fault cannot explain the innovations. With one of them, nothing is left to tell."""
@@ -126,13 +125,26 @@ class Judge:
             odds = log_odds(responses, bands, innovations[begin:stop], alarm - begin)
             probabilities[group] = probabilities[group].sum() * softmax(odds)
 
-    def _size(self, fault: int, innovations: Array, lost: Array, first: int, end: int) -> float:
+    def _size(
+        self, fault: int, innovations: Array, lost: Array, absent: Array, first: int, end: int
+    ) -> float:
         """Return the level that a fault reaches, which is negative if the fault mostly is."""
-        own, lead = self.bands[fault], min(first, end - first)
+        lead = min(first, max(end - first, _LEAD))
         window = slice(first - lead, None)
-        course = smoothed_faults(
-            innovations[window], usable(lost[window]), self.responses[fault], [own] if own else None
-        )[0]
-        course = course[0, lead : lead + end - first]
+        piece = innovations[window], lost[window], absent[window]
+        course = self.courses(*piece, self.responses[fault], [self.bands[fault]])[0][
+            0, lead : lead + end - first
+        ]
         mostly_negative = course.sum() < -np.abs(course).sum() / 2
         return float(np.quantile(np.abs(course), 1 - _PEAK_SHARE)) * (-1 if mostly_negative else 1)
+
+    def courses(
+        self, innovations: Array, lost: Array, absent: Array, channel: System, bands: Sequence[Bands | None]
+    ) -> tuple[Array, Array]:
+        """Return the smoothed faults of a channel and their deviations. All is in units of the noise's `level`."""
+        raw = (
+            restored(innovations * self.level, absent, self.errors) / self.level
+            if absent.any()
+            else innovations
+        )
+        return smoothed_faults(raw, lost < innovations.shape[1], channel, bands, self.errors, absent)

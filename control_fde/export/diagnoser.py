@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..diagnosis.alarm import MOST_EVIDENCE, MOST_FALL, Alarm
+from ..diagnosis.ending import ENOUGH_RATE, MOST_SHORTFALL, RATE_SHARE
 from ..diagnosis.nuisance import WIDE
 from ..diagnosis.source import LinearSource
 from ..diagnosis.stream import Stream
@@ -26,11 +27,20 @@ for (int j = 0; j < $m; ++j) {
 """
 
 _WEIGH = """
+/* A fault has ended once the evidence falls short of the rate at which it came during the alarm. */
+static inline int ${name}_has_ended(${name}_state *state, $real gain)
+{
+    state->age += 1;
+    state->rate += (gain - state->rate) / state->age;
+    state->shortfall = fmax$f(state->shortfall + fmin$f($rate_share * state->rate, $enough_rate) - gain, 0);
+    return state->shortfall > $most_shortfall;
+}
+
 /* Add a sample's evidence to the odds of each hypothesis, and decide on the alarm. */
 static inline void ${name}_weigh(${name}_state *state, const $real *innovations)
 {
     const $real *entry = ${name}_hypotheses;
-    $real *x = state->predictors, total = 0;
+    $real *x = state->predictors, before = 0, after = 0, total = 0;
     for (int h = 0; h < $count; ++h) {
         const int order = ${name}_orders[h], width = ${name}_widths[h];
         $real v[$size], next[$size], evidence = -${name}_penalties[h];
@@ -45,12 +55,17 @@ static inline void ${name}_weigh(${name}_state *state, const $real *innovations)
         state->evidence[h] = evidence;
         if (!state->on) state->uncapped[h] = state->odds[h];
         evidence = evidence > $most_for ? $most_for : evidence < $most_against ? $most_against : evidence;
+        before += ${name}_weights[h] * (1 + state->odds[h]);
         state->odds[h] = (1 + state->odds[h]) * exp$f(evidence);
+        after += ${name}_weights[h] * state->odds[h];
         if (!(state->odds[h] < ${name}_caps[h])) state->odds[h] = ${name}_caps[h];
         total += ${name}_weights[h] * state->odds[h];
     }
     state->statistic = fmax$f(log$f(total), state->statistic - $most_fall);
-    state->on = state->statistic > (state->on ? $release : ${name}_threshold);
+    if (state->on != (state->statistic > (state->on ? $release : ${name}_threshold))) state->on = !state->on;
+    else if (!state->on || !${name}_has_ended(state, log$f(after / before))) return;
+    else for (int h = 0; h < $count; ++h) state->odds[h] = 0;
+    state->rate = state->age = state->shortfall = 0;
 }
 
 /* During an alarm, follow the logarithms of the odds without their caps, less a level that they share. */
@@ -173,7 +188,8 @@ def _add_alarm(source: Source, alarm: Alarm, faults: int) -> None:
     source.field("predictors", int(orders.sum()))
     for label in ("odds", "evidence", "uncapped"):
         source.field(label, len(hypotheses))
-    source.field("level")
+    for label in ("level", "rate", "age", "shortfall"):
+        source.field(label)
     source.field("probabilities", faults)
     source.field("statistic")
     source.field("on", kind="int")
@@ -186,6 +202,9 @@ def _add_alarm(source: Source, alarm: Alarm, faults: int) -> None:
         most_for=literal(alarm.most_evidence),
         most_against=literal(-MOST_EVIDENCE),
         most_fall=literal(MOST_FALL),
+        rate_share=literal(RATE_SHARE),
+        enough_rate=literal(ENOUGH_RATE),
+        most_shortfall=literal(MOST_SHORTFALL),
         release=literal(alarm.release),
         lowest=literal(np.finfo(source.precision.dtype).min),
     )

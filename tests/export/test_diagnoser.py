@@ -59,7 +59,8 @@ def test_the_c_follows_python(diagnoser, signals, tmp_path, precision, differing
 
 def test_a_plant_without_states_that_starts_at_rest(tmp_path):
     diagnoser = fde.Diagnoser(ct.ss([], [], [], 1, True), faults=0, sensor_noise=1, start="rest")
-    y = np.random.default_rng(0).standard_normal((1, 200)) + 3 * (np.arange(200) >= 150)
+    # The fault is weak, so that the alarm has to see it end.
+    y = np.random.default_rng(0).standard_normal((1, 900)) + (abs(np.arange(900) - 300) <= 150)
     y[0, 20] = np.nan
     np.testing.assert_allclose(
         compiled(diagnoser, "float", tmp_path)(y)[0], diagnoser.run(y).statistic, atol=1e-3
