@@ -11,16 +11,20 @@ from ...structure.family import Family
 from ..goals.goal import Goal
 from .gkyp.band_model import copies
 
-# What CVXOPT does in a second on one core, the iterations of one solve, and the time PICOS takes for a constraint.
-_FLOPS, _ITERATIONS, _OVERHEAD = 3e9, 16, 0.015
+# What CVXOPT does in a second on one core, and the iterations of one solve.
+_FLOPS, _ITERATIONS = 2e10, 15
+# The seconds that PICOS and CVXOPT spend on each constraint, and on each coefficient that is not zero.
+_PER_BLOCK, _PER_ENTRY = 0.02, 5e-7
 # A stand-in for the states of a delay that the search has yet to choose.
 _USUAL_DELAY_STATES = 8
 
 
-def _seconds(variables: int, blocks: list[int]) -> float:
-    """Return the time to scale each variable's blocks and form the Newton matrix, in every iteration."""
-    flops = sum(variables**2 * size**2 / 2 + 4 * variables * size**3 for size in blocks) + variables**3 / 3
-    return _ITERATIONS * flops / _FLOPS + _OVERHEAD * len(blocks)
+def _seconds(variables: int, blocks: list[tuple[int, int]]) -> float:
+    """Return the time of one solve, from the variables that each block involves and its size."""
+    flops = sum(used**2 * size**2 + 4 * used * size**3 for used, size in blocks) + variables**3
+    return _ITERATIONS * flops / _FLOPS + sum(
+        _PER_BLOCK + _PER_ENTRY * used * size**2 for used, size in blocks
+    )
 
 
 def reference_states(reference: Reference, bands: Bands, free_delay: bool = False) -> int:
@@ -71,19 +75,23 @@ class Workload:
         for inputs, wanted, band in self._bands():
             n = (self.source + inputs * self.order + wanted) * (band[1] > band[0])
             m, r = (copies(self.time, band) * k for k in (inputs, self.rows * (self.reference is not None)))
-            variables += (m + r) * (2 * n + m + r + 1) // 2
-            blocks += [n + m + r, n]
+            own = (m + r) * (2 * n + m + r + 1) // 2
+            variables += own
+            blocks += [(own, n + m + r), (m * (2 * n + m + 1) // 2, n)]
         size = self.source + sum(inputs for inputs, _ in self.requirements) * (self.order + 1)
         if self.reference is None:
-            return _seconds(variables, [*blocks, size])
+            return _seconds(variables, [*blocks, (variables, size)])
         return _seconds(variables + self.rows * size, blocks)
 
     def alternating(self) -> float:
         """Return the seconds of one round of the alternation."""
-        seconds, variables, blocks = 0.0, 0, [3 * self.rows * self.order]
+        filters = 8 * self.rows * self.order
+        seconds, variables, blocks = 0.0, filters, [(filters, 3 * self.rows * self.order)]
         for inputs, wanted, band in self._bands():
             n, k = self.rows * self.order + wanted, copies(self.time, band)
-            own = [k * (2 * n + inputs), k * n]
-            seconds += _seconds(k * n * n + n * (3 * n // 2 + inputs), own)
-            variables, blocks = variables + k * n * n, blocks + own
-        return seconds + _seconds(variables + 8 * self.rows * self.order, blocks)
+            multipliers, slack, size = k * n * n, n * (3 * n // 2 + inputs), k * (2 * n + inputs)
+            Q = multipliers // 2, k * n
+            seconds += _seconds(multipliers + slack, [(multipliers + slack, size), Q])
+            variables += multipliers
+            blocks += [(multipliers + filters, size), Q]
+        return seconds + _seconds(variables, blocks)
