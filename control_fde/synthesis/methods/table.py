@@ -45,9 +45,8 @@ def _automatic(goal: Goal, family: Family, options: Options, hints: Points | Non
     if options.frequencies is None and goal.form in LMIS and Workload.of(goal, family).gkyp() <= AFFORDABLE:
         with suppress(SolverError, np.linalg.LinAlgError):
             outcome = gkyp(goal, family, options, hints)
-            if outcome.cost * (1 - options.tol / 3) <= outcome.bound and not outcome.refuted_by(
-                outcome.cost, goal
-            ):
+            closed = outcome.cost * (1 - options.tol / 2) <= outcome.bound or outcome.cost <= goal.negligible
+            if closed and not outcome.refuted_by(outcome.cost, goal):
                 return outcome
     return sampled(goal, family, options, hints)
 

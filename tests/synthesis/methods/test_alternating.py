@@ -44,8 +44,20 @@ def test_fixed_poles_stay_and_the_snr_nears_the_optimum():
 
 def test_the_papers_bracket_for_the_turbine():
     filt = Estimator(**TURBINE, beta=0, poles=[0.1] * 5, frequencies=np.linspace(0, 1.9, 6), max_iterations=2)
-    assert filt.bounds[0] == pytest.approx(0.0534, abs=5e-5)
-    assert 0.06416 < filt.bounds[1] <= filt.history[0] * (1 + 1e-9) < 0.0765
+    assert [filt.bounds[0], filt.history[0]] == pytest.approx([0.0534, 0.0764], abs=5e-5)
+    assert (
+        len(filt.history) == 3 and np.all(np.diff(filt.history) < -2e-5) and str(filt.method) == "alternating"
+    )
+    swept = Sweep(filt).estimation_error(filt.bands, 0) ** 2
+    assert 0.06416 < swept == pytest.approx(filt.history[-1], rel=1e-5) == filt.bounds[1]
+
+
+def test_the_papers_estimator_of_the_power_system_is_not_refused(monkeypatch):
+    # A round takes several seconds. The study of the power system runs them.
+    monkeypatch.setattr(alternating, "alternate_once", lambda *_: None)
+    study = fde.examples.scenario("all")
+    filt = Estimator(study.model, study.bands, method="alternating", beta=0.1, poles=[0.1] * 5)
+    assert filt.history == pytest.approx([0.76209] * 2, rel=1e-3)
 
 
 def test_never_worse_than_the_convex_start():
@@ -100,6 +112,7 @@ def test_a_losing_round_is_discarded(monkeypatch):
     filt = Estimator(**TURBINE, beta=0, poles=[0.1] * 5)
     assert filt.history == pytest.approx([0.064168] * 2, rel=1e-3)
     assert filt.performance.estimation_error**2 == pytest.approx(0.064168, rel=1e-3)
+    assert filt.method == "alternating" and "back to its start, the sampled design" in str(filt)
 
 
 def test_a_failed_first_round_is_reported(monkeypatch):

@@ -10,11 +10,15 @@ import pytest
 
 import control_fde as fde
 from benchmarks.independent import Sweep
+from control_fde.analysis.performance import measure
 from control_fde.solvers.picos_solver import Picos
+from control_fde.structure.family import Family
+from control_fde.synthesis import result
 from control_fde.synthesis.goals.snr import Snr
 from control_fde.synthesis.goals.tracking import LimitedTracking, Tracking
 from control_fde.synthesis.methods import residuals, table
 from control_fde.synthesis.methods.name import MethodName, joined_names
+from control_fde.synthesis.problem import Problem
 
 TURBINE = {"plant": fde.examples.turbine(), "bands": (0, 2), "poles": [0.8, 0.7]}
 PROCESS = {"plant": fde.examples.power_system("process"), "bands": (0, 3), "poles": [0.5] * 2}
@@ -61,6 +65,53 @@ def test_a_measured_cost_below_the_bound_is_an_error(monkeypatch):
     monkeypatch.setattr(Snr, "measured_cost", lambda *arguments: 0.99 * measured_cost(*arguments))
     with pytest.raises(fde.SolverError, match="past the bound"):
         DESIGNS["detector"]()
+
+
+@pytest.mark.parametrize(
+    ("design", "figure", "factor", "flaw"),
+    [
+        ("detector", "noise_gain", 1.002, "its noise gain is"),
+        ("detector", "fault_gain", 0.998, "its fault gain is"),
+        ("detector", "leakage", np.nan, "lets nan of the controls"),
+        ("estimator", "estimation_error", 1.002, "its estimation error is"),
+    ],
+)
+def test_a_measurement_that_disagrees_is_an_error(design, figure, factor, flaw, monkeypatch):
+    def off(*arguments):
+        record = measure(*arguments)
+        return replace(record, **{figure: factor * getattr(record, figure)})
+
+    monkeypatch.setattr(result, "measure", off)
+    with pytest.raises(fde.SolverError, match=flaw):
+        DESIGNS[design](method="sampled")
+
+
+def test_a_filter_that_leaks_or_is_too_slow_is_an_error(monkeypatch):
+    realize = Family.realize
+
+    def leaking(*arguments):
+        whole = realize(*arguments)
+        return replace(whole, B=whole.B * (1 + 1e-5 * np.arange(whole.B.shape[1])))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Family, "realize", leaking)
+        with pytest.raises(fde.SolverError, match="of the controls or disturbances through"):
+            DESIGNS["detector"](method="sampled")
+    monkeypatch.setattr(Problem, "_fixed_poles", lambda problem: np.array([0.95, 0.7]))
+    with pytest.raises(fde.SolverError, match=r"slowest pole decays at 0\.51"):
+        DESIGNS["detector"](method="sampled", decay_rate=1)
+
+
+def test_the_default_estimator_and_a_reference_go_by_the_lmis(monkeypatch):
+    # With no sampled filter to fall back on.
+    monkeypatch.delattr(table, "sampled")
+    model = fde.examples.power_system("process")
+    lag = ct.tf(0.8, [1, -0.5, 0.1], 0.1)
+    for keywords, level in (({"delay": 5}, 1), ({"reference": lag}, 0.8 / 0.6)):
+        filt = fde.FaultEstimationFilter(model, (0, 3), order=3, **keywords)
+        assert str(filt.method) == "gkyp" and filt.performance.gap < 1e-3
+        steady = Sweep(filt).channel(np.array([1e-9]), model.faults)[0]
+        assert steady.real == pytest.approx(level * np.eye(2), abs=1e-6)
 
 
 @pytest.mark.parametrize("name", ["turbine", "process", "sensor", "all"])

@@ -103,6 +103,17 @@ def test_limit_on_the_error_holds_against_the_exact_delay(dt, delay):
     assert 0.2999 < Sweep(filt).estimation_error(filt.bands, delay) <= 0.3
 
 
+@pytest.mark.parametrize("method", ["gkyp", "sampled"])
+def test_an_easy_fault_is_not_left_as_poor_as_the_hardest(method):
+    model = fde.examples.power_system("all", "correlated")
+    filt = Estimator(
+        model, [(0, 3), (6, 9)], structure="polynomial", poles=[0.1] * 5, beta=0.1, method=method
+    )
+    errors = Sweep(filt).channel(np.linspace(0.1, 3, 20), model.faults) - np.eye(3)
+    tie_line, _, sensor = np.linalg.norm(errors, axis=2).max(axis=0)
+    assert sensor < 0.1 < 0.3 < tie_line
+
+
 def test_limit_out_of_reach():
     with pytest.raises(fde.InfeasibleDesignError, match=r"the least error is 0\.253"):
         Estimator(

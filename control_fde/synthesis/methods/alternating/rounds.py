@@ -10,6 +10,7 @@ from ....lti.norms import largest_gain
 from ....solvers.picos_solver import Picos
 from ....structure.family import Family
 from ...goals.goal import Assessment, Points
+from ..name import MethodName
 from ..options import Options
 from ..residuals import limit_residuals
 from ..sampled import Outcome, exchange, sampled
@@ -64,4 +65,8 @@ def alternating(goal: WorstCase, family: Family, options: Options, hints: Points
     final, best, costs = _alternate(goal, family, start, options)
     if options.seed is not None or final is not family:
         convex = exchange(goal, final, options.solve, options.tol / 3)
-    return replace(convex, best=best, method="alternating", history=tuple(map(goal.figure, costs)))
+    method = "alternating"
+    if best is start:
+        origin = "the sampled design" if options.seed is None else "a random filter"
+        method = MethodName(method, f"back to its start, {origin}, which no round improved")
+    return replace(convex, best=best, method=method, history=tuple(map(goal.figure, costs)))

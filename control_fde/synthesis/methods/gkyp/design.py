@@ -33,6 +33,9 @@ _LEAST_EFFORT = 3e-6
 _TILT_OVER_ACCURACY = 3000
 # A filter further than this from the bound means that the solver failed, unless `tol` allows it.
 _FAILED_GAP = 0.02
+# The pull of an estimator towards its least-squares fit, in units of the solver's accuracy. As in the sampled
+# problem, it makes the easy faults accurate, which the worst case would leave as poor as the hardest.
+_PULL_OVER_ACCURACY = 1000
 
 
 def _grids(goal: Goal, family: Family) -> Points:
@@ -124,7 +127,9 @@ def _estimator(goal: Tracking, family: Family, weights: Weights, solver: Picos, 
     """Return the K of the least weighted cost for which every band's LMI holds."""
     points = _grids(goal, family)
     data = Centred(goal.errors(family, points), weights)
-    rows, level, linear, quadratic = data.rows, data.level, data.linear, data.quadratic
+    rows, level, linear, quadratic = data.rows, data.level, data.linear, data.quadratic.copy()
+    if rows > 1:
+        quadratic[:level] += _PULL_OVER_ACCURACY * accuracy * (data.constant + bool(weights.square))
     cones: list[Cone] = []
     constants: list[Array] = []
     slopes = []
