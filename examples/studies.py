@@ -1,23 +1,99 @@
-"""What the two studies share: the command line, and the figure of estimates against time."""
+"""What the two studies share: the command line, the paper's estimators, their rivals, and the figures."""
 
 import argparse
 from itertools import cycle
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
+import control_fde as fde
+from benchmarks import rivals
+from benchmarks.rivals.settings import estimators
 
-def figure_folder(description, arguments=None):
+OPTIMUM, RELAXED, ALTERNATED = "control_fde, optimum", "Paper, relaxation", "Paper, Algorithm 2"
+# The paper ran this many rounds of Algorithm 2 on the turbine.
+ROUNDS = 5
+
+
+def command_line(description):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "folder", nargs="?", type=Path, default="figures", help="for the figures (%(default)s)"
     )
-    folder = parser.parse_args(arguments).folder
+    return parser
+
+
+def parse(parser, arguments):
+    """Return the options, once their folder exists."""
+    options = parser.parse_args(arguments)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        options.folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        parser.error(f"cannot make the folder '{folder}' ({error.strerror}); name another")
-    return folder
+        parser.error(f"cannot make the folder '{options.folder}' ({error.strerror}); name another")
+    return options
+
+
+def design(model, bands, beta=0, degree=4, **keywords):
+    """Design the paper's estimator: a numerator of this degree over (q − 0.1)^(degree + 1)."""
+    poles = [0.1] * (degree + 1)
+    return fde.FaultEstimationFilter(model, bands, structure="polynomial", poles=poles, beta=beta, **keywords)
+
+
+def paper_estimators(model, bands, beta, frequencies, rounds):
+    """Return the optimum, the relaxation at these frequencies, and Algorithm 2 if it may have any rounds."""
+    filters = {
+        OPTIMUM: design(model, bands, beta, method="gkyp"),
+        RELAXED: design(model, bands, beta, method="sampled", frequencies=frequencies),
+    }
+    if rounds:
+        keywords = {"method": "alternating", "frequencies": frequencies, "max_iterations": rounds}
+        filters[ALTERNATED] = design(model, bands, beta, **keywords)
+    print(f"Bounds on the least cost, at beta = {beta}:")
+    for label, filt in filters.items():
+        done = f" after {len(filt.history) - 1} round(s)" if filt.history else ""
+        print("  {:<38}{:.5f} to {:.5f}{}".format(label, *filt.bounds, done))
+    return filters
+
+
+def rival_estimators(study):
+    """Return each rival's candidates. A plain rival is unbiased and ignores the noise, as in the paper."""
+    model = study.model
+    plain = {
+        "Unknown-input observer": rivals.unknown_input_estimator(model, rivals.random_walk(10, 1)),
+        "Least squares": rivals.least_squares_estimator(model, 20),
+        "Inversion": rivals.inversion_estimator(model),
+    }
+    tuned = estimators(model, study.bands, study.load_variation, delay=0)
+    # The paper has no Kalman filter. It is the rival that can be told the bands.
+    names = {name: name for name in plain} | {"Kalman filter": "Kalman filter, band model"}
+    # Rounding makes a few of the most extreme settings unstable.
+    return {f"{name}, plain": [filt] for name, filt in plain.items()} | {
+        f"{name}, tuned": [filt for filt in tuned[key] if np.abs(filt.poles()).max() < 1]
+        for name, key in names.items()
+    }
+
+
+def compare(title, study, record, filters, candidates, settled):
+    """Print and return each method's relative RMS errors, and return its estimates.
+
+    A rival gets its best candidate for each fault, chosen on this very record, which favours it.
+    """
+    faults, estimates, errors = study.faults, {}, {}
+    print(f"RMS error {title}, relative to {', '.join(study.model.faults)}:")
+    for label, systems in ({label: [filt] for label, filt in filters.items()} | candidates).items():
+        runs = np.array([rivals.respond(system, *record) for system in systems])
+        misses = np.linalg.norm((runs - faults)[:, :, settled:], axis=2)
+        estimates[label] = runs[misses.argmin(axis=0), range(len(faults))]
+        errors[label] = misses.min(axis=0) / np.linalg.norm(faults[:, settled:], axis=1)
+        print(f"  {label:<38}" + "".join(f"{error:10.1%}" for error in errors[label]))
+    return errors, estimates
+
+
+def drawn(estimates, *hidden):
+    """Return the estimates that a figure has room for. The two filters of the paper are all but the same."""
+    hidden = ("plain", *hidden, *([RELAXED] if ALTERNATED in estimates else []))
+    return {label: rows for label, rows in estimates.items() if not any(word in label for word in hidden)}
 
 
 def panels(title, rows=1, columns=1):
@@ -31,10 +107,14 @@ def panels(title, rows=1, columns=1):
 
 
 def draw(ax, time, curves, **labels):
-    """Draw labelled curves, those of control_fde solid and on top."""
+    """Draw labelled curves, those of control_fde and of the paper solid and on top."""
     dashes = cycle(["--", ":", "-."])
     for label, curve in curves.items():
-        style = {"zorder": 3} if label.startswith("control_fde") else {"lw": 1.2, "ls": next(dashes)}
+        ours = label.startswith(("control_fde", "Paper"))
+        # The optimum is wide, so that it shows behind a filter of the paper that is all but the same.
+        style = (
+            {"zorder": 3, "lw": 3 if label == OPTIMUM else 1.2} if ours else {"lw": 1.2, "ls": next(dashes)}
+        )
         ax.plot(time, curve, label=label, **style)
     ax.set(xlim=(time[0], time[-1]), **labels)
 
