@@ -9,7 +9,7 @@ import control_fde as fde
 
 from . import recordings
 
-#: The rivals' past samples, the window of their mean, and the quantile of the healthy statistic that is their threshold.
+#: The rivals' past samples, the window of their mean, and the healthy quantile that is their threshold.
 LAGS, WINDOW, QUANTILE = 2, 10, 0.999
 
 

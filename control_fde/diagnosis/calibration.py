@@ -28,8 +28,13 @@ from .trust import Trust
 CLIP = 3.0
 #: An alarm needs the evidence of at least this many samples, so that one wrong reading raises none.
 FEWEST_SAMPLES = 3
-#: The factor on every level of noise, for what the healthy logs happened not to show.
-MARGIN = 1.3
+#: On the healthy logs, no hypothesis may reach more than this above the log odds that white noise gives it.
+HEADROOM = 3.0
+#: A level of noise is raised by this share, over the root of the evidence that the logs would hold for its
+#: hypothesis. A short log says little about slow faults.
+DOUBT = 4.0
+#: The offset of each run is raised by this share, over the root of their number. The next may be further off.
+NEXT_RUN = 3.0
 #: The share of a fault's energy that may lie outside its response, on a model from logs.
 MISFIT = 0.3
 #: A control has left its range once it is this share of that range outside it, for `FEWEST_SAMPLES` in all.
@@ -94,16 +99,17 @@ def calibrated_trust(design: Design, learnt: Learnt, threshold: float, interval:
     clipped = [np.clip(run, -largest, largest) for run in runs]
     most = min(max(threshold / FEWEST_SAMPLES, 1.0), MOST_EVIDENCE)
 
-    hypotheses = in_batches(design.hypotheses)
-    batch = max(_MOST_VALUES // samples, 1)
+    hypotheses, usual = in_batches(design.hypotheses), np.sqrt(np.mean(np.vstack(clipped) ** 2))
+    healthy, batch = _further_off([run / usual for run in clipped]), max(_MOST_VALUES // samples, 1)
     levels = np.concatenate(
-        [_quiet_levels(hypotheses[i : i + batch], clipped, most) for i in range(0, len(hypotheses), batch)]
+        [_quiet_levels(hypotheses[i : i + batch], healthy, most) for i in range(0, len(hypotheses), batch)]
     )
+    levels *= usual * (1 + DOUBT / np.sqrt([samples * each.spectrum.rate for each in hypotheses]))
     controls = np.vstack(learnt.runs)[:, p:].T
     guarantee = (
         f"The mean time to a false alarm is set to {interval}. That is an estimate and no guarantee: it rests on "
         f"{samples} healthy samples, and holds only while the plant, its noise and the range of its controls stay as "
-        f"they were in those. The noise is taken to be {MARGIN * levels.min():.2g} to {MARGIN * levels.max():.2g} times "
+        f"they were in those. The noise is taken to be {levels.min():.2g} to {levels.max():.2g} times "
         "the model's, by the time scale of the fault."
     )
     if design.variants:
@@ -111,7 +117,7 @@ def calibrated_trust(design: Design, learnt: Learnt, threshold: float, interval:
             " A fault that is there from the start, or grows very slowly, may be learnt as a variant."
         )
     return CalibratedTrust(
-        [each.at_level(MARGIN * level) for each, level in zip(hypotheses, levels, strict=True)],
+        [each.at_level(level) for each, level in zip(hypotheses, levels, strict=True)],
         " ".join([guarantee, *(model.fit or {}).get("notes", ())]),
         MISFIT,
         level=float(np.median(learnt.margin)),
@@ -124,13 +130,21 @@ def calibrated_trust(design: Design, learnt: Learnt, threshold: float, interval:
     )
 
 
+def _further_off(runs: Sequence[Array]) -> list[Array]:
+    """Return runs of about unit variance, with the part of their offsets that is beyond chance magnified."""
+    means = [run.mean(axis=0) for run in runs]
+    shares = [np.maximum(1 - 1 / nonzero(len(run) * mean**2), 0) for run, mean in zip(runs, means, strict=True)]
+    growth = NEXT_RUN / np.sqrt(len(runs))
+    return [run + growth * share * mean for run, mean, share in zip(runs, means, shares, strict=True)]
+
+
 def _quiet_levels(hypotheses: Sequence[Hypothesis], runs: Sequence[Array], most: float) -> Array:
-    """Return the least level of noise at which each hypothesis has no higher odds than white noise would give it."""
+    """Return the least level of noise at which each hypothesis keeps within its headroom."""
     evidence = Evidence(hypotheses)
     penalties = evidence.penalties[:, None]
     # The evidence is this, over the square of the level, less the penalty.
     energies = [evidence.of(run) + penalties for run in runs]
-    limit = 1 + np.log(sum(map(len, runs)))
+    limit = HEADROOM + np.log(sum(map(len, runs)))
 
     def too_high(members: Array, levels: Array) -> Array:
         highest = np.full(len(members), -np.inf)

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from ..lti.arrays import Array
-from .autoregression import affordable_lags, lagged_product
+from ..lti.arrays import Array, nonzero
+from .autoregression import Autoregression, affordable_lags, lagged_product
 
 #: The chance that either test below sees an effect where there is none.
 _LEVEL = 1e-3
@@ -21,6 +21,9 @@ _FED_BACK = 0.01
 _DETERMINED, _DETERMINED_IF_WHITE = 1e-4, 1e-7
 #: The least cosine between a direct effect and the step response, for it to count although there is feedback.
 _ALIGNED = 0.7
+#: A control shares the outputs' upsets if they leave between these shares of its typical surprise unexplained,
+#: and the surprises of both have a higher kurtosis than this.
+_SHARED, _BURSTY = (0.15, 0.8), 4.0
 #: The samples of the step response from which the sign of the plant's gain is taken.
 _STEP = 10
 
@@ -53,8 +56,25 @@ def direct_controls(runs: Sequence[Array], outputs: int) -> Array:
     aligned = np.sum(effect * step, axis=0) > _ALIGNED * lengths
     if np.any(agree & (determined | (fed_back & ~aligned))):
         # The controller acts within the sample, so that is the likelier cause wherever it acts.
-        return agree & ~fed_back & ~determined
+        return agree & ~determined & (~fed_back | _shares_upsets(runs, outputs, lags))
     return agree
+
+
+def _shares_upsets(runs: Sequence[Array], outputs: int, lags: int) -> Array:
+    """Mark the controls that come in bursts with the outputs, but only loosely, as a measured input does.
+
+    A controller's output would be a function of the sensors between its setpoint's moves, and a test signal has no
+    bursts. A measured input tells of the plant's noise, so a prediction gains much from its present value.
+    """
+    model = Autoregression.fit(runs, lags, np.zeros(runs[0].shape[1] - outputs, dtype=bool))
+    errors = np.vstack([model.errors(run) for run in runs])
+    surprises = np.linalg.solve(model.taps[0], errors.T).T[:, outputs:]
+    explained = errors[:, :outputs] @ (errors[:, :outputs].T @ surprises / len(errors))
+    rest = surprises - explained
+    typical = np.median(rest**2, axis=0) / nonzero(np.median(surprises**2, axis=0))
+    loose = (typical > _SHARED[0]) & (rest.var(axis=0) < _SHARED[1] * surprises.var(axis=0))
+    bursts = [np.mean(each**4, axis=0) > _BURSTY * np.mean(each**2, axis=0) ** 2 for each in (explained, rest)]
+    return loose & bursts[0] & bursts[1]
 
 
 def _regress(product: Array, columns: Array, size: int) -> tuple[Array, Array]:
