@@ -7,6 +7,7 @@ through the errors of fits that had not seen them.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,12 @@ from ..identification.repair import robust_deviation
 from ..identification.residuals import Learnt
 from ..logs.log import Log
 from ..lti.arrays import Array, nonzero
+from ..lti.simulation import Simulation
 from ..model.fault_model import FaultModel, revised, system_of
 from .alarm import MOST_EVIDENCE
 from .design import Design
 from .evidence import Evidence, in_batches
-from .hypotheses import Hypothesis
+from .hypotheses import Hypothesis, Spectrum
 from .trust import Trust
 
 #: Each innovation is clipped at this many robust deviations.
@@ -35,6 +37,9 @@ HEADROOM = 3.0
 DOUBT = 4.0
 #: The offset of each run is raised by this share, over the root of their number. The next may be further off.
 NEXT_RUN = 3.0
+#: The level of a white hypothesis is raised by this share, and that of a narrower one in proportion. A wide band
+#: sees little but the variance of the noise, which comes and goes in a real plant.
+BURSTS = 0.5
 #: The share of a fault's energy that may lie outside its response, on a model from logs.
 MISFIT = 0.3
 #: A control has left its range once it is this share of that range outside it, for `FEWEST_SAMPLES` in all.
@@ -93,7 +98,12 @@ def calibrated_trust(design: Design, learnt: Learnt, threshold: float, interval:
     """Return the trust in a design for the learnt model. `interval` is the time to a false alarm, in words."""
     model, p = design.model, len(design.model.outputs)
     turn = design.innovations.observer.D[:, :p] @ np.linalg.pinv(learnt.feedthrough)
-    runs = [run @ turn.T for run in learnt.innovations]
+    # The fit was spared the outliers, but the alarm will meet their like.
+    observer = Simulation(*design.innovations.observer.matrices)
+    runs = [
+        run @ turn.T + observer(outliers)[0]
+        for run, outliers in zip(learnt.innovations, learnt.outliers, strict=True)
+    ]
     samples = sum(map(len, runs))
     largest = CLIP * nonzero(robust_deviation(np.vstack(runs)))
     clipped = [np.clip(run, -largest, largest) for run in runs]
@@ -104,7 +114,7 @@ def calibrated_trust(design: Design, learnt: Learnt, threshold: float, interval:
     levels = np.concatenate(
         [_quiet_levels(hypotheses[i : i + batch], healthy, most) for i in range(0, len(hypotheses), batch)]
     )
-    levels *= usual * (1 + DOUBT / np.sqrt([samples * each.spectrum.rate for each in hypotheses]))
+    levels *= usual * np.array([_margin(each.spectrum, samples) for each in hypotheses])
     controls = np.vstack(learnt.runs)[:, p:].T
     guarantee = (
         f"The mean time to a false alarm is set to {interval}. That is an estimate and no guarantee: it rests on "
@@ -130,10 +140,19 @@ def calibrated_trust(design: Design, learnt: Learnt, threshold: float, interval:
     )
 
 
+def _margin(spectrum: Spectrum, samples: int) -> float:
+    """Return the factor on a hypothesis's noise, for what so many healthy samples happened not to show."""
+    return 1 + DOUBT / sqrt(samples * spectrum.rate) + BURSTS * (spectrum.high - spectrum.low) / np.pi
+
+
 def _further_off(runs: Sequence[Array]) -> list[Array]:
     """Return runs of about unit variance, with the part of their offsets that is beyond chance magnified."""
+    if len(runs) == 1:
+        return list(runs)
     means = [run.mean(axis=0) for run in runs]
-    shares = [np.maximum(1 - 1 / nonzero(len(run) * mean**2), 0) for run, mean in zip(runs, means, strict=True)]
+    shares = [
+        np.maximum(1 - 1 / nonzero(len(run) * mean**2), 0) for run, mean in zip(runs, means, strict=True)
+    ]
     growth = NEXT_RUN / np.sqrt(len(runs))
     return [run + growth * share * mean for run, mean, share in zip(runs, means, shares, strict=True)]
 

@@ -73,7 +73,9 @@ def _shares_upsets(runs: Sequence[Array], outputs: int, lags: int) -> Array:
     rest = surprises - explained
     typical = np.median(rest**2, axis=0) / nonzero(np.median(surprises**2, axis=0))
     loose = (typical > _SHARED[0]) & (rest.var(axis=0) < _SHARED[1] * surprises.var(axis=0))
-    bursts = [np.mean(each**4, axis=0) > _BURSTY * np.mean(each**2, axis=0) ** 2 for each in (explained, rest)]
+    bursts = [
+        np.mean(each**4, axis=0) > _BURSTY * np.mean(each**2, axis=0) ** 2 for each in (explained, rest)
+    ]
     return loose & bursts[0] & bursts[1]
 
 

@@ -141,8 +141,10 @@ def learn(
     model = revised(
         model, system_of(model), fit={"samples": records.samples, "free_start": True, "notes": notes}
     )
-    known = [run[:, : p + len(layout.controls)] for run in repaired.runs]
-    return Learnt(model, margin, known, errors, np.linalg.inv(factor) / scale[:p])
+    known, outliers = (
+        [run[:, : p + len(layout.controls)] for run in each] for each in (repaired.runs, repaired.outliers)
+    )
+    return Learnt(model, margin, known, errors, np.linalg.inv(factor) / scale[:p], outliers)
 
 
 def _labels(value: Any, name: str) -> tuple[str, ...]:

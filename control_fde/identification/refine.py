@@ -102,6 +102,7 @@ def relearn(model: FaultModel, logs: Any, call: str = "refine") -> Learnt:
         runs,
         errors,
         best.observer.system.D[:, :p] / size,
+        repaired.outliers,
     )
 
 

@@ -24,7 +24,7 @@ _ROUNDS, _GAIN = 12, 0.02
 
 @dataclass(frozen=True, eq=False)
 class Repaired:
-    """Complete runs, with the places of the readings that were missing and of those that were outliers."""
+    """Complete runs, with the places of the readings that were missing, and by how much each outlier was off."""
 
     runs: list[Array]
     missing: list[Array]
@@ -34,7 +34,7 @@ class Repaired:
         """Say what was replaced."""
         notes = []
         for kind, places in (("Missing readings", self.missing), ("Outliers", self.outliers)):
-            counts = np.vstack(places).sum(axis=0)
+            counts = np.count_nonzero(np.vstack(places), axis=0)
             listed = ", ".join(f"{n} of {label!r}" for label, n in zip(labels, counts, strict=True) if n)
             if listed:
                 notes.append(f"{kind} were filled in: {listed}.")
@@ -64,7 +64,8 @@ def repair(runs: Sequence[Array], outputs: int, *, outliers: bool = True) -> Rep
         np.where(gone | bad, new * scale + centre, old)
         for old, new, gone, bad in zip(runs, scaled, missing, wrong, strict=True)
     ]
-    return Repaired(filled, missing, wrong)
+    excesses = [np.where(bad, old - new, 0.0) for old, new, bad in zip(runs, filled, wrong, strict=True)]
+    return Repaired(filled, missing, excesses)
 
 
 def _interpolate(run: Array, outputs: int) -> Array:

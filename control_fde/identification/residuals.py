@@ -39,6 +39,8 @@ class Learnt:
     innovations: list[Array]
     #: The direct effect of the outputs on the innovations, which fixes their coordinates.
     feedthrough: Array
+    #: By how much the outliers of each run were off, and zero at the other readings.
+    outliers: list[Array]
 
     @property
     def covered(self) -> FaultModel:
