@@ -4,8 +4,6 @@ Residuals are linear in the fault. So the noise is simulated once and cut into r
 polynomial in the amplitude. An `effect` is the (signals, samples) response to a fault of amplitude 1.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from control_fde.diagnosis.alarm import MOST_EVIDENCE
@@ -19,7 +17,7 @@ RUNS = 150
 # The samples before each onset, which fill a test's window.
 LEAD = max(WINDOWS)
 LENGTH = LEAD + HORIZONS[-1]
-# Of a diagnoser's hypotheses, only this many count for each fault and horizon. That can only understate it.
+# Of a diagnoser's hypotheses, this many follow each fault. The rest keep the odds that they have without it.
 LEADING = 10
 
 
@@ -87,68 +85,79 @@ class HealthyHypothesis:
     """One hypothesis of a diagnoser on healthy innovations, cut into runs."""
 
     def __init__(self, hypothesis, noise):
-        self.directions, self.log_weight = hypothesis.directions, np.log(hypothesis.weight)
-        self.penalty, self.predictor = (
+        self.directions, self.weight, self.penalty = (
+            hypothesis.directions,
+            hypothesis.weight,
             hypothesis.penalty,
-            Simulation(hypothesis.A, hypothesis.B, hypothesis.C, hypothesis.D),
         )
-        self._noise = noise
+        self.predictor = Simulation(hypothesis.A, hypothesis.B, hypothesis.C, hypothesis.D)
+        v, z = self.signals(noise)
+        evidence = self.gain(v, z) - self.penalty
+        odds = np.exp(_runs(log_odds(evidence, -np.inf)))
+        self.start, self.odds = odds[:, LEAD - 1], odds[:, LEAD:]
+        self.v, self.z, self.evidence = (_runs(x)[..., LEAD:] for x in (v, z, evidence))
+        self.drift = evidence.mean()
 
     def signals(self, innovations):
         v = self.directions @ innovations
         return v, self.predictor(v.T)[0].T
 
-    def evidence(self, v, z):
-        return np.sum(v**2 - z**2, axis=0) / 2 - self.penalty
+    def gain(self, v, z):
+        return np.sum(v**2 - z**2, axis=0) / 2
 
-    @cached_property
-    def healthy(self):
-        v, z = self.signals(self._noise)
-        evidence = self.evidence(v, z)
-        v, z, evidence, odds = (_runs(x) for x in (v, z, evidence, log_odds(evidence, np.array(-np.inf))))
-        return v[..., LEAD:], z[..., LEAD:], evidence[:, LEAD:], odds[:, LEAD - 1]
+    def promise(self, w, y):
+        """Return the highest weighted log odds, if each sample of a fault with these `signals` gave its mean."""
+        return log_odds(self.gain(w, y) + self.drift, np.log(np.median(self.start))).max() + np.log(
+            self.weight
+        )
 
     def terms(self, w, y):
         """Return the evidence as a polynomial in the amplitude of a fault whose `signals` these are."""
-        v, z, evidence, _ = self.healthy
         n = w.shape[1]
-        linear = np.einsum("jrk,jk->rk", v[..., :n], w) - np.einsum("jrk,jk->rk", z[..., :n], y)
-        return evidence[:, :n], linear, np.broadcast_to(self.evidence(w, y) + self.penalty, linear.shape)
+        linear = np.einsum("jrk,jk->rk", self.v[..., :n], w) - np.einsum("jrk,jk->rk", self.z[..., :n], y)
+        return self.evidence[:, :n], linear, np.broadcast_to(self.gain(w, y), linear.shape)
 
 
 def of_diagnoser(hypotheses, effects):
-    """Return (effects, horizons) amplitudes for these hypotheses, at the threshold that guarantees the `INTERVAL`."""
-    noise = np.random.default_rng(0).standard_normal((len(effects[0]), (RUNS + 3) * LENGTH))
-    members = [HealthyHypothesis(hypothesis, noise) for hypothesis in hypotheses]
+    """Return (faults × effects, horizons) amplitudes, at the threshold that guarantees the `INTERVAL`.
+
+    `effects` has a list for each fault.
+    """
+    noise = np.random.default_rng(0).standard_normal((len(effects[0][0]), (RUNS + 3) * LENGTH))
+    healthy = sum(each.weight * HealthyHypothesis(each, noise).odds for each in hypotheses)
     amplitudes = []
-    for effect in effects:
-        signals = [member.signals(effect) for member in members]
-        amplitudes.append(
-            [_least(members, signals, horizon, np.linalg.norm(effect[:, :horizon])) for horizon in HORIZONS]
-        )
+    for fault, own in enumerate(effects):
+        members = [HealthyHypothesis(each, noise) for each in hypotheses if each.fault == fault]
+        for effect in own:
+            signals, sizes = (
+                [m.signals(effect) for m in members],
+                np.sqrt(np.cumsum(np.sum(effect**2, axis=0))),
+            )
+            amplitudes.append([_least(members, signals, healthy[:, :n], sizes[n - 1]) for n in HORIZONS])
     return np.array(amplitudes)
 
 
-def _least(members, signals, horizon, size):
+def _least(members, signals, healthy, size):
+    """Return the amplitude for the horizon of `healthy`, the (runs, samples) sum of all the odds without a fault."""
     if not size:
         return np.inf
-    signals = [(w[:, :horizon], y[:, :horizon]) for w, y in signals]
-    # A clean fault of about the least size shows which hypotheses matter.
-    clean = [
-        m.evidence(6 * w / size, 6 * y / size).sum() + m.log_weight
-        for m, (w, y) in zip(members, signals, strict=True)
-    ]
-    leading = np.argsort(clean)[-LEADING:]
-    c, b, a = np.stack([members[h].terms(*signals[h]) for h in leading], axis=1)
-    weights = np.exp([members[h].log_weight for h in leading])
-    start = np.exp([members[h].healthy[3] for h in leading])
-    c, b, a = (np.moveaxis(term, 2, 0).copy() for term in (c, b, a))
+    horizon = healthy.shape[1]
+    pairs = [(m, w[:, :horizon], y[:, :horizon]) for m, (w, y) in zip(members, signals, strict=True)]
+    # The mean evidence of a fault of about the least size shows which hypotheses matter.
+    pairs = sorted(pairs, key=lambda each: each[0].promise(6 * each[1] / size, 6 * each[2] / size))[-LEADING:]
+    leading = [member for member, _, _ in pairs]
+    c, b, a = (
+        np.moveaxis(term, 2, 0).copy() for term in np.stack([m.terms(w, y) for m, w, y in pairs], axis=1)
+    )
+    weights, start = np.array([m.weight for m in leading]), np.array([m.start for m in leading])
+    others = (healthy - sum(m.weight * m.odds[:, :horizon] for m in leading)).T
 
     def found(x):
         odds, best = start, 0
-        for ratios in np.exp(np.clip(c + x.T * (b + x.T * a), -MOST_EVIDENCE, MOST_EVIDENCE)):
-            odds = np.minimum((1 + odds) * ratios, 1e100)
-            best = np.maximum(best, weights @ odds)
+        ratios = np.exp(np.clip(c + x.T * (b + x.T * a), -MOST_EVIDENCE, MOST_EVIDENCE))
+        for ratio, rest in zip(ratios, others, strict=True):
+            odds = np.minimum((1 + odds) * ratio, 1e100)
+            best = np.maximum(best, weights @ odds + rest)
         return best > INTERVAL
 
     return _bisected(found, 1 / size, RUNS)

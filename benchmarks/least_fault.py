@@ -55,12 +55,7 @@ def limits(effects):
 
 def diagnoser_amplitudes(made, signals):
     effects = np.split(np.array(innovation_effects(made, signals)), len(made.model.faults))
-    return np.vstack(
-        [
-            least_amplitudes.of_diagnoser([h for h in made.hypotheses if h.fault == fault], own)
-            for fault, own in enumerate(effects)
-        ]
-    )
+    return least_amplitudes.of_diagnoser(made.hypotheses, effects)
 
 
 def logged_plant(model):

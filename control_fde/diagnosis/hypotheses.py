@@ -21,7 +21,7 @@ from ..lti.bands import Bands
 from ..lti.gramian import real_gramian_factor
 from ..lti.system import System
 from ..lti.timebase import Timebase
-from ..lti.truncation import truncated
+from ..lti.truncation import in_series, truncated
 from ..threads import silenced
 
 #: The time to build a diagnoser and to run it grows with the hypotheses, and this many take some ten seconds.
@@ -45,29 +45,63 @@ class Spectrum(NamedTuple):
     high: float
     rate: float
     weight: float = 1.0
+    order: int = 2
 
 
-def spectra(bands: Bands | None, period: float) -> Iterator[Spectrum]:
-    """List what is supposed of a fault that has these bands, or that may have any time scale."""
-    edges = [(low * period, high * period) for low, high in bands or ()]
-    for low, high in edges:
+# The rates and weights are rounded from a fit to benchmarks/least_fault.py. The optimum is flat.
+_OF_EVERY_FAULT = (
+    # Steps and drifts. A fault that starts has some of these, whatever its band.
+    Spectrum(0, 0.0008, 0.008),
+    Spectrum(0, 0.008, 0.08, 0.4),
+    Spectrum(0, 0.06, 0.6, 0.2),
+    # The first samples of an abrupt fault. A high-pass offsets the lag of the plant.
+    Spectrum(1, np.pi, 6, 0.3, order=1),
+    Spectrum(0, np.pi, 1, 0.2),
+    # These also give a huge fault its right name.
+    Spectrum(0, np.pi, 100, 0.35),
+    Spectrum(0, np.pi, 1e4, 0.1),
+)
+# The rates and the weights of a fault that fills a band.
+_FILLING = ((0.01, 4.0), (0.1, 0.7), (2, 0.6))
+# Most faults are slow, so each band above the lowest has this share of its weight.
+_HIGHER_BAND = 0.5
+_WITHOUT_BANDS = (
+    Spectrum(0, 0.3, 0.01, 4.0),
+    Spectrum(0, 0.1, 0.05),
+    Spectrum(0, 0.3, 0.3, 0.5),
+    Spectrum(0, 1, 2, 0.4),
+    Spectrum(1, np.pi, 0.05, 0.2),
+)
+# Weak, lasting sinusoids have a hypothesis for each narrow part of a band, with this rate and this weight in all.
+_PART_RATE, _PARTS_WEIGHT = 0.01, 1.3
+# The parts of a band, and of the frequencies up to 1 rad/sample for a fault without bands.
+_PARTS, _PARTS_WITHOUT_BANDS = 16, 24
+# Beyond this many bands over all the faults, each has fewer parts, down to this share. That keeps a large plant quick.
+_FINELY_CUT, _LEAST_SHARE = 6, 1 / 6
+
+
+def spectra(bands: Sequence[Bands | None], period: float) -> list[list[Spectrum]]:
+    """List what is supposed of each fault, from its bands. With None it may have any time scale."""
+    share = float(np.clip(_FINELY_CUT / sum(len(own or [None]) for own in bands), _LEAST_SHARE, 1))
+    return [[*_OF_EVERY_FAULT, *_own_spectra(own, period, share)] for own in bands]
+
+
+def _own_spectra(bands: Bands | None, period: float, share: float) -> Iterator[Spectrum]:
+    if not bands:
+        yield from _WITHOUT_BANDS
+        yield from _parts(np.linspace(0, 1, round(share * _PARTS_WITHOUT_BANDS) + 1) ** 1.5, 1.0, order=2)
+    for k, (low, high) in enumerate(np.multiply(bands or [], period).tolist()):
+        prior = _HIGHER_BAND if k else 1.0
         if low == high:
             # No real fault keeps to one frequency, if only because it starts.
             low, high = 0.95 * low, min(1.05 * high, np.pi) or 0.01
-        yield from (Spectrum(low, high, rate) for rate in (0.02, 0.2, 3))
-        # The first samples of an abrupt fault reach beyond its band.
-        yield Spectrum(max(low - 1.5 * (high - low), 0), min(low + 4 * (high - low), np.pi), 2)
-        # Weak, lasting sinusoids.
-        for parts, rate, weight in ((4, 0.03, 0.5), (16, 0.005, 0.15)):
-            yield from (Spectrum(*part, rate, weight) for part in pairwise(np.linspace(low, high, parts + 1)))
-    if not edges:
-        yield from (Spectrum(0, high, rate) for high, rate in ((0.03, 0.03), (0.2, 0.1), (0.2, 3), (1, 0.4)))
-    if not edges or edges[0][0] == 0:
-        # Steps and drifts.
-        yield from (Spectrum(0, rate / 10, rate) for rate in (0.005, 0.05, 0.5))
-    yield Spectrum(0, np.pi, 3)
-    # These raise no alarm sooner, but give a huge fault its right name.
-    yield from (Spectrum(0, np.pi, rate, 0.3) for rate in (100, 1e4))
+        yield from (Spectrum(low, high, rate, prior * weight) for rate, weight in _FILLING)
+        yield from _parts(np.linspace(low, high, round(share * _PARTS) + 1), prior, order=1)
+
+
+def _parts(edges: Array, prior: float, order: int) -> list[Spectrum]:
+    weight = prior * _PARTS_WEIGHT / (len(edges) - 1)
+    return [Spectrum(low, high, _PART_RATE, weight, order) for low, high in pairwise(edges.tolist())]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +131,7 @@ class Hypothesis:
 
 def count_hypotheses(bands: Sequence[Bands | None], period: float) -> int:
     """Count the hypotheses of faults that have these bands."""
-    return sum(len(list(spectra(own, period))) for own in bands)
+    return sum(map(len, spectra(bands, period)))
 
 
 def fault_responses(channel: System) -> list[System]:
@@ -113,9 +147,8 @@ def hypotheses_of(
     Where the innovations outnumber the faults, something else could pass them all by. So a few more hypotheses watch
     the direction in which each sensor first moves the innovations. These directions are the columns of `sensors`.
     """
-    groups = []
-    for fault, (response, own) in enumerate(zip(responses, bands, strict=True)):
-        groups.append(_sound_hypotheses(fault, [response], spectra(own, response.time.period)))
+    supposed = spectra(bands, responses[0].time.period)
+    groups = [_sound_hypotheses(j, [response], supposed[j]) for j, response in enumerate(responses)]
     shares = [1.0] * len(groups)
     if len(sensors) > len(responses):
         directions = [
@@ -148,10 +181,8 @@ def _sound_hypotheses(
 def hypothesis(fault: int, response: System, spectrum: Spectrum) -> Hypothesis:
     """Return the hypothesis that a fault with this response has this spectrum."""
     time = response.time
-    shape = band_filter(time, spectrum.low / time.period, spectrum.high / time.period, 2)
-    A = np.block([[response.A, response.B @ shape.C], [np.zeros((shape.nstates, response.nstates)), shape.A]])
-    B, C = np.vstack([response.B @ shape.D, shape.B]), np.hstack([response.C, response.D @ shape.C])
-    signal = truncated(System(A, B, C, response.D @ shape.D, time), _RESPONSE_TOLERANCE)
+    shape = band_filter(time, spectrum.low / time.period, spectrum.high / time.period, spectrum.order)
+    signal = truncated(in_series(shape, response), _RESPONSE_TOLERANCE)
     size = _size(signal, spectrum)
     U, s, _ = np.linalg.svd(
         np.hstack([signal.C @ real_gramian_factor(signal), signal.D]), full_matrices=False
