@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Packages are installed uncompiled, since little of them is used. Without a cache each process would compile that anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test docs clean
 
 demo: $(VENV)/.runtime

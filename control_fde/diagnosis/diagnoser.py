@@ -15,6 +15,7 @@ from ..model.fault_model import FaultModel, as_model, nonlinear_of
 from ..monitoring.iosys import NotASystem, step_system
 from ..monitoring.rule import read_probability
 from ..threads import one_thread
+from ..turns import in_turn
 from .alarm import Alarm
 from .calibration import calibrate, calibrated_trust, learn_plant
 from .design import check_model, design, read_false_alarm_interval, read_fault_bands
@@ -213,6 +214,7 @@ class Diagnoser(NotASystem):
         """
         self._stream.reset()
 
+    @in_turn
     @one_thread()
     def run(self, y: Any, u: Any = None, *, resume: bool = False) -> DiagnosisResponse:
         """Diagnose a log. One that is refused leaves the diagnoser as it was.

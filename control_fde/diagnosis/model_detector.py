@@ -16,6 +16,7 @@ from ..logs.reader import read_log, read_sample
 from ..lti.arrays import Array
 from ..model.fault_model import FaultModel, as_model, system_of
 from ..threads import one_thread
+from ..turns import in_turn
 from .model_likelihood import candidates_of
 from .model_response import ModelResponse
 from .model_separation import separation_of
@@ -108,6 +109,7 @@ class ModelDetector:
         self._tracks.reset()
         self._count, self.probabilities = 0, np.full(len(self.names), 1 / len(self.names))
 
+    @in_turn
     def run(self, y: Any, u: Any = None) -> ModelResponse:
         """Return the probability of each model at each sample of a log.
 

@@ -6,7 +6,6 @@ model's innovations are a mix of those regressors plus white noise. Each regress
 so unstable plants serve too.
 """
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,6 +14,7 @@ import control as ct
 import numpy as np
 
 from ..errors import DesignWarning
+from ..logs.messages import warn
 from ..lti.arrays import Array, adjoint
 from ..lti.gramian import real_gramian_factor
 from ..lti.system import System
@@ -174,12 +174,11 @@ def mix_variants(
     transients = truncated_stack([each.transposed() for each in differences], _TOLERANCE).transposed()
     unexplained = _unexplained(model, turned)
     if unexplained > _SPANNED:
-        warnings.warn(
+        warn(
             f"the {len(others)} variants do not span each other: the rest leave {unexplained:.1%} of a typical one's "
             "error unexplained, so a plant that is none of them may raise false alarms under large controls. "
             "Give more variants, drawn over the same ranges",
             DesignWarning,
-            stacklevel=4,
         )
     return own, Variants(
         regressors.scaled(right=np.diag(1 / own.units)),

@@ -1,6 +1,5 @@
 """The monitor of a bank, which raises alarms and names the faults."""
 
-import warnings
 from dataclasses import replace
 from itertools import compress
 from numbers import Real
@@ -9,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arguments import flag
+from ..logs.messages import warn
+from ..turns import in_turn
 from .bank_guarantees import BankGuarantees
 from .bank_response import BankResponse
 from .calibration import ShortRecordError
@@ -96,11 +97,10 @@ class BankMonitor(BankGuarantees, StreamMonitor):
         self.monitors = _member_monitors(bank.filters, self._rate, threshold, keywords)
         one_norm = isinstance(threshold, Real) and not isinstance(threshold, Level)
         if one_norm and bank.model.noise and threshold < _WITHIN_NOISE * self.monitors[0]._rule.noise.rms:
-            warnings.warn(
+            warn(
                 f"threshold={threshold:g} is taken as each member's mean norm, which noise alone often exceeds; for a "
                 f"level of the bank's statistic, pass threshold={threshold:g} * monitor.threshold",
                 UserWarning,
-                stacklevel=3,
             )
         self._runner = self.monitors[0]._runner
 
@@ -162,6 +162,7 @@ class BankMonitor(BankGuarantees, StreamMonitor):
         for monitor in self.monitors:
             monitor.reset()
 
+    @in_turn
     def run(self, y: Any, u: Any = None, *, resume: bool = True) -> BankResponse:
         """Monitor a log. One that is refused leaves the monitor as it was.
 

@@ -1,12 +1,12 @@
 """A weight and a threshold from a record in which there was no fault."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, special
 
+from ..logs.messages import warn
 from ..lti.gramian import compressed
 from ..lti.simulation import Simulation
 from .noise import Noise, whitening
@@ -97,12 +97,11 @@ def calibrate(
 
     threshold = _tolerance_limit(values, rate, memory)
     if threshold > _SUSPICIOUS * np.median(values):
-        warnings.warn(
+        warn(
             f"a few bursts in the calibration record, the largest near sample {np.flatnonzero(whole)[values.argmax()]}"
             f", put the threshold at over {_SUSPICIOUS} times the usual statistic, so the monitor will miss small "
             "faults; replace bad readings by NaN, or correct the model with refine if the plant was manoeuvring",
             UserWarning,
-            stacklevel=5,
         )
     return weight, threshold
 

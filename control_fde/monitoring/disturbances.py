@@ -1,6 +1,5 @@
 """What disturbances that are attenuated, not decoupled, can add to a filter's output."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from ..arguments import number
 from ..errors import DesignWarning
+from ..logs.messages import warn
 from ..logs.reader import LARGEST_SAMPLE
 from ..lti.arrays import real_columns
 from ..lti.bands import describe, inside, spread
@@ -54,7 +54,7 @@ class Disturbances:
     def assume_unit_sizes(self) -> None:
         """Where the sizes were not given, take the size 1 that the design weighed against the noise, and say so."""
         if self.unknown:
-            warnings.warn(f"{self._missing()}. It is taken to be 1", DesignWarning, stacklevel=5)
+            warn(f"{self._missing()}. It is taken to be 1", DesignWarning)
             self.sizes = dict.fromkeys(self.bands, 1.0)
 
     def allowance(self, weight: np.ndarray, noise_rms: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arguments import choice, count, flag, positive
 from ..logs.log import Log
+from ..turns import in_turn
 from .gaps import missing_rows
 from .given_threshold import CalibratedNorm, calibrated_weight
 from .monitor_guarantees import MonitorGuarantees
@@ -172,6 +173,7 @@ class Monitor(MonitorGuarantees, StreamMonitor):
         self._mean = SlidingMean(self._rule.window)
         self.statistic = 0.0
 
+    @in_turn
     def run(self, y: Any, u: Any = None, *, resume: bool = True) -> MonitorResponse:
         """Monitor a log. One that is refused leaves the monitor as it was.
 

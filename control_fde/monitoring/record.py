@@ -1,12 +1,12 @@
 """The fault-free record of a calibration: its runs, without their gaps and a logger's codes for "no value"."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..logs.log import Log
+from ..logs.messages import warn
 from ..logs.runs import read_runs
 from ..lti.arrays import nonzero
 from .gaps import interpolated, missing_rows
@@ -85,11 +85,10 @@ def read_record(calibration: Any, runner: Runner) -> Record:
     codes = _codes(runs, runner)
     if codes:
         found = "; ".join(_describe(code, runs, runner.labels) for code in codes)
-        warnings.warn(
+        warn(
             f"the calibration record has readings far from all others, which the model does not explain ({found}). "
             "They are taken for a logger's code for no value, and left out; replace them by NaN to say so",
             UserWarning,
-            stacklevel=5,
         )
     return _record(_without(runs, codes), runner)
 

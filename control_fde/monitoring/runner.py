@@ -1,6 +1,5 @@
 """Running a discrete filter over logs and over single samples, with one state for both."""
 
-import warnings
 from functools import cached_property
 from math import hypot
 from typing import Any
@@ -12,6 +11,7 @@ from ..arguments import count
 from ..logs.clock import samples_between
 from ..logs.levels import read_levels
 from ..logs.log import LONGEST_GAP, Log
+from ..logs.messages import warn
 from ..logs.reader import LARGEST_SAMPLE, read_log, read_sample
 from ..lti.simulation import CHUNK, Simulation
 from ..lti.system import System
@@ -103,7 +103,7 @@ class Runner:
         if absent and 0 < absent <= self.max_gap:
             log = after_gap(log, absent)
         elif absent:
-            warnings.warn(_discontinuity(absent), UserWarning, stacklevel=3)
+            warn(_discontinuity(absent), UserWarning)
         if self.max_gap:
             age = self._gaps.age if resume else np.zeros_like(self._gaps.age)
             require_short_gaps(log, self.labels, self.max_gap, age)
