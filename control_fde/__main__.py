@@ -3,6 +3,7 @@
 import argparse
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,15 @@ import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from . import FaultDetectionFilter, FaultEstimationFilter, examples
+from . import Diagnoser, FaultDetectionFilter, FaultEstimationFilter, examples
 
 _FALSE_ALARM_RATE = 1e-3
+_ALONE = "fault_agc_2"
 _UNITS = {"fault_tie_12": "Hz", "fault_agc_2": "MW", "fault_frequency_1": "Hz"}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Design both filters, run them on simulated faults, print the results and save a figure.
+    """Design both filters and a diagnoser, run them on simulated faults, print the results and save a figure.
 
     Parameters
     ----------
@@ -52,7 +54,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
         error = np.linalg.norm(estimate[late] - fault[late]) / np.linalg.norm(fault[late])
         print(f"  {label:<19}{error:.1%}")
 
-    _figure(study, alarms, estimates).savefig(output, dpi=120)
+    alone = replace(study, faults=study.faults * [[label == _ALONE] for label in model.faults])
+    print(
+        f"\nIn a second run only {_ALONE} acts, with peaks of {np.abs(alone.faults).max():.2g} {_UNITS[_ALONE]}."
+    )
+    print("The diagnoser is not told which. At one false alarm in 30 days, it reports:", flush=True)
+    diagnosis = Diagnoser(model, study.bands).run(*alone.simulate(seed=1))
+    print(textwrap.indent(str(diagnosis), "  "))
+
+    _figure(study, alarms, estimates, diagnosis).savefig(output, dpi=120)
     print(f"\nWrote {output}")
 
 
@@ -60,7 +70,7 @@ def _output_path(arguments: Sequence[str] | None) -> Path:
     """Read the command line, and refuse a figure that cannot be written before any design starts."""
     parser = argparse.ArgumentParser(
         prog="python -m control_fde",
-        description="Design a fault detector and a fault estimator for a power system, and try them.",
+        description="Design a fault detector, a fault estimator and a diagnoser for a power system, and try them.",
     )
     parser.add_argument(
         "--output", type=Path, default="control_fde_demo.png", help="the figure to write (%(default)s)"
@@ -84,11 +94,11 @@ def _describe(title: str, filt: Any) -> None:
         print(textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="  "), flush=True)
 
 
-def _figure(study: examples.Scenario, alarms: Any, estimates: Any) -> Figure:
+def _figure(study: examples.Scenario, alarms: Any, estimates: Any, diagnosis: Any) -> Figure:
     # A bare Figure needs no screen and leaves pyplot's state alone.
-    figure = Figure(figsize=(9, 12), layout="constrained")
-    axes: Any = figure.subplots(3 + len(study.faults), sharex=True)
-    faults, residual, *estimated, alarm = axes
+    figure = Figure(figsize=(9, 13), layout="constrained")
+    axes: Any = figure.subplots(4 + len(study.faults), sharex=True)
+    faults, residual, *estimated, alarm, named = axes
     labels = [f"{label} [{_UNITS[label]}]" for label in study.model.faults]
 
     faults.plot(study.time, study.faults.T, label=labels)
@@ -103,11 +113,14 @@ def _figure(study: examples.Scenario, alarms: Any, estimates: Any) -> Figure:
     for ax, label in zip(estimated, labels, strict=True):
         ax.set(xlabel="", ylabel=label.replace(" ", "\n"))
     alarms.plot(alarm)
+    alarm.set_xlabel("")
+    diagnosis.plot(named)
     titles = {
         faults: "Faults",
         residual: "Residual",
         estimated[0]: "Estimates, less their delay",
         alarm: "Alarm",
+        named: "Diagnosis of the second run",
     }
     for ax, title in titles.items():
         ax.set_title(title, loc="left")

@@ -6,7 +6,7 @@ import pytest
 from control_fde.__main__ import main
 
 
-def test_the_demonstration_finds_and_estimates_the_faults(tmp_path, monkeypatch, capsys):
+def test_the_demonstration_finds_estimates_and_names_the_faults(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     main([])
     text = capsys.readouterr().out
@@ -18,6 +18,10 @@ def test_the_demonstration_finds_and_estimates_the_faults(tmp_path, monkeypatch,
     errors = [float(error) for error in re.findall(r"fault_\w+ +(\S+)%", text)]
     assert len(errors) == 3
     assert max(errors) < 20
+    (onset, size), *others = re.findall(
+        r"(?s)Estimator.*Onset.*?(\S+) +fault_agc_2 \(over 99%\) +(\S+)", text
+    )
+    assert (float(onset), float(size), others) == (pytest.approx(5, abs=0.3), pytest.approx(0.1, rel=0.2), [])
     assert plt.imread(tmp_path / "control_fde_demo.png").std() > 0.05
     assert not plt.get_fignums()
 

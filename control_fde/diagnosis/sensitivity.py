@@ -17,8 +17,8 @@ from .hypotheses import Hypothesis
 _LONGEST = 8192
 # The runs of the simulation: as many as make up this many samples, within these bounds.
 _SAMPLES, _FEWEST_RUNS, _MOST_RUNS = 200_000, 64, 1000
-# The hypotheses that are simulated: those that find the fault first without noise.
-_LEADING = 8
+# The hypotheses that are simulated: those that find the fault first on average.
+_LEADING = 10
 # The search halves the logarithm of this range of amplitudes, about that of a fault with an energy of 1, so often.
 _RANGE, _HALVINGS = (0.1, 1e4), 12
 
@@ -47,11 +47,13 @@ def least_amplitude(
         return np.inf
     effect = effect / size
 
-    # A clean fault of about the least size shows which hypotheses matter.
-    clean = np.cumsum(alarm.evidence.of(2 * np.sqrt(2 * alarm.threshold + 4) * effect), axis=1).max(axis=1)
-    leading = np.argsort(-clean - np.log(alarm.weights), kind="stable")[:_LEADING]
     runs = int(np.clip(_SAMPLES // samples, _FEWEST_RUNS, _MOST_RUNS))
     noise = level * np.random.default_rng(0).standard_normal((runs * samples, effect.shape[1]))
+    # The mean evidence of a fault of about the least size shows which hypotheses matter. The noise adds its own.
+    clean = alarm.evidence.of(1.5 * np.sqrt(2 * alarm.threshold + 4) * effect)
+    mean = clean + (alarm.evidence.of(noise[:_LONGEST]).mean(axis=1) + alarm.evidence.penalties)[:, None]
+    odds = np.cumsum(mean, axis=1).max(axis=1) + np.log(alarm.weights)
+    leading = np.argsort(-odds, kind="stable")[:_LEADING]
     terms = np.stack([_terms(alarm.hypotheses[h], noise, effect) for h in leading], axis=2)
 
     low, high = (np.full(runs, np.log(edge)) for edge in _RANGE)
