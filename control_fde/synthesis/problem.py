@@ -136,11 +136,11 @@ class Problem:
         #: The rate at which every pole should decay but for those on slow zeros, or None to let the plant's stay slow.
         self.settling_rate: float | None = None
 
-    def settling(self, rate: float, speed: float) -> "Problem":
-        """Return the problem whose filter settles at a rate, with shaping poles that are `speed` times as fast."""
+    def settling(self, rate: float) -> "Problem":
+        """Return the problem whose filter settles at a rate."""
         problem = copy(self)
         problem.typical_variance = self.typical_variance
-        problem.settling_rate, problem.rate = rate, speed * rate
+        problem.settling_rate = problem.rate = rate
         return problem
 
     @cached_property

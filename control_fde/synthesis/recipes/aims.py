@@ -8,10 +8,12 @@ from ...analysis.reference import Reference
 from ...arguments import number
 from ...errors import InfeasibleDesignError
 from ...model.fault_model import FaultModel
+from ...structure.family import Family
 from ..goals.tracking import Following, LimitedTracking, Tracking
 from ..methods.sampled import Outcome
 from ..problem import Problem
 from ..result import Design
+from ..search.poles import SearchSpace
 from ..settings import Settings
 
 
@@ -35,6 +37,10 @@ class Aim(ABC):
 
     def fallback(self, problem: Problem, goal: Following, outcome: Outcome) -> Following | None:
         """Return a goal to take instead of one whose limits the best filter missed, or raise, or return None."""
+        return None
+
+    def revised(self, space: SearchSpace, goal: Following, outcome: Outcome) -> Family | None:
+        """Return other poles to design with, where the best filter has a flaw that its cost does not show."""
         return None
 
     def design(self, solve: Callable[["Aim"], Design]) -> Design:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,26 +9,34 @@ import numpy as np
 from ...analysis.reference import Reference
 from ...analysis.step import step_response
 from ...errors import SolverError
+from ...lti.arrays import Array
+from ...lti.system import System
 from ...model.fault_model import FaultModel
+from ...structure.family import Family
 from ..goals.tracking import DEFAULT_ERROR, Following, LimitedTracking
 from ..goals.unbiased import UnbiasedTracking
 from ..methods.sampled import Outcome
 from ..problem import Problem
 from ..result import Design
 from ..search.delay import candidate_delays, first_serving
+from ..search.poles import PoleSearch, SearchSpace
+from ..search.starts import stable_enough
 from ..settings import Settings, UnbiasedPoles
 from .aims import Aim, Limited, remedies
 
 _AIM = f"an estimation error of {DEFAULT_ERROR:.0%}"
 #: The settling time, in units of 1 / (the top of the bands in rad/s).
 SETTLING = 50
-# After twice that time a step is within this share. Clustered poles, or a huge transient, can take longer, and the
-# design is then repeated with the poles this many times as fast.
-_TAIL, _FASTER = 0.03, (1.6, 3.0)
+# After twice that time a step is within this share, and a search's rough filter should be within the second.
+_TAIL, _ROUGH_TAIL = 0.03, 0.024
+# Clustered poles, or a huge transient, can take longer. The slowest poles are then made this many times as fast.
+_FASTER = (1.15, 1.35, 1.6, 2.0, 2.5, 3.2)
+# Where that raises the cost by this factor, a descent of this many evaluations wins some of it back.
+_COSTLY, _SHORT_DESCENT = 1.3, 8
 # A noise gain of this many floors is worth a note, and one of this many a warning.
 _NOISY, _VERY_NOISY = 10, 100
-# Nobody asked for the last per cent of the noise, so a descent ends once it gains less than this share.
-_STAGNATION = 0.02
+# Nobody asked for the last few per cent of the noise, so a descent ends once it gains less than this share.
+_STAGNATION = 0.06
 # Where the default error is out of reach, the filter takes this many times the least error, which saves most of
 # the noise.
 _SLACK = 1.1
@@ -60,12 +67,10 @@ def _cost(design: Design) -> str:
     return f"{_AIM} costs {_floors(design):.0f} times the floor of the noise gain; {_advice(design)}"
 
 
-def _tail(design: Design) -> float:
+def _tail(faults: System, top: float, lag: float) -> float:
     """Return how far the estimate of a unit step still is from its end, after twice the settling time."""
-    assert design.reference is not None
-    times, values = step_response(design.faults)
-    late = times >= 2 * SETTLING / design.problem.bands[-1][1] + design.reference.lag
-    return float(np.abs(values[late] - values[-1]).max(initial=0.0))
+    times, values = step_response(faults)
+    return float(np.abs(values[times >= 2 * SETTLING / top + lag] - values[-1]).max(initial=0.0))
 
 
 class DefaultError(Limited):
@@ -130,32 +135,48 @@ class Unbiased(DefaultError):
     """The default error, with constant faults read right, and with a settling time that suits the bands."""
 
     _goal = UnbiasedTracking
-    _speed = 1.0
 
     def __init__(self, model: FaultModel, settings: Settings) -> None:
         super().__init__(model, settings)
-        self._plain, top = DefaultError(model, settings), settings.bands[-1][1]
+        self._plain, self._top = DefaultError(model, settings), settings.bands[-1][1]
         # The user's own decay rate stands, and a band of constants alone sets no time.
-        self._rate = 0.0 if settings.decay_rate else np.log(50) * top / SETTLING
+        self._rate = 0.0 if settings.decay_rate else np.log(50) * self._top / SETTLING
 
     def posed(self, problem: Problem) -> Problem:
         """Prescribe the decay."""
-        return problem.settling(self._rate, self._speed) if self._rate else problem
+        return problem.settling(self._rate) if self._rate else problem
+
+    def revised(self, space: SearchSpace, goal: Following, outcome: Outcome) -> Family | None:
+        """Return faster poles, if a step has a long tail and they cure it."""
+
+        def tail(family: Family, K: Array) -> float:
+            return _tail(family.realize(K).columns(goal.faults[0].columns), self._top, goal.lag)
+
+        free = self._rate and space.poles is None and goal.reference.is_delay
+        if not free or tail(outcome.family, outcome.best.K) <= _TAIL:
+            return None
+        for speed in _FASTER:
+            search = PoleSearch(goal, replace(space, rate=speed * self._rate))
+            trials = search.best_of(
+                [stable_enough(space.time, outcome.family.basis.poles, search.space.rate)]
+            )
+            if trials and tail(trials[0].family, trials[0].relaxation.K) <= _ROUGH_TAIL:
+                if trials[0].cost > _COSTLY * outcome.cost:
+                    trials.insert(0, search.improve(trials[0], _SHORT_DESCENT))
+                return next(t.family for t in trials if tail(t.family, t.relaxation.K) <= _ROUGH_TAIL)
+        return None
 
     def _settled(self, solve: Callable[[Aim], Design]) -> Design:
-        """Design, with faster poles if a step has a long tail and they cure it."""
-        first = solve(self)
-        searched = self._rate and first.problem.poles is None
-        if not searched or not first.reference or not first.reference.is_delay or _tail(first) <= _TAIL:
-            return first
-        for speed in _FASTER:
-            faster = copy(self)
-            faster._speed = speed
-            with suppress(SolverError):
-                design = solve(faster)
-                if _tail(design) <= _TAIL and _misses(design) <= _misses(first):
-                    return design
-        return _noted(first, f"After twice the usual settling time, a step is still {_tail(first):.0%} off.")
+        """Design, and note a step's tail that faster poles did not cure."""
+        design = solve(self)
+        assert design.reference is not None
+        tail = (
+            _tail(design.faults, self._top, design.reference.lag)
+            if self._rate and design.reference.is_delay
+            else 0
+        )
+        note = f"After twice the usual settling time, a step is still {tail:.0%} off."
+        return _noted(design, note) if tail > _TAIL else design
 
     def _solved(self, solve: Callable[[Aim], Design]) -> Design:
         """Design, and give up both demands where rounding defeats them, or where they put the error out of reach."""

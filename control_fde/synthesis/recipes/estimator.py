@@ -9,7 +9,11 @@ from typing import Any
 from ...analysis.reference import Reference
 from ...errors import DesignWarning
 from ...model.fault_model import FaultModel, system_of
+from ...structure.family import Family
 from ...threads import one_thread
+from ..goals.goal import Assessment
+from ..goals.tracking import Following
+from ..methods.sampled import Outcome
 from ..methods.table import optimise
 from ..methods.workload import reference_states
 from ..problem import Problem, check_workload
@@ -42,13 +46,11 @@ def read_aim(keywords: Mapping[str, Any], model: FaultModel, settings: Settings)
     return AIMS[given[0]](keywords[given[0]], model, settings) if given else default_aim(model, settings)
 
 
-def _solve(problem: Problem, aim: Aim, reference: Reference, tick: Callable[[], object]) -> Design:
-    space = problem.space(tick)
-    delays = candidate_delays(space) if reference.free else [reference.delay]
-    goal, family, seen = search_estimator(
-        space, [aim.goal(problem, replace(reference, delay=d)) for d in delays]
-    )
-    options, hints = problem.options, seen.peaks if seen else None
+def _best(
+    problem: Problem, aim: Aim, goal: Following, family: Family, seen: Assessment | None
+) -> tuple[Following, Outcome]:
+    """Return the best filter of a family, and the goal that it serves: this one, or the aim's fallback."""
+    options = problem.options
     if (
         options.method == "auto"
         and seen
@@ -56,12 +58,26 @@ def _solve(problem: Problem, aim: Aim, reference: Reference, tick: Callable[[], 
     ):
         # This solve will only confirm that a limit is out of reach, which is not worth the time of the LMIs.
         options = replace(options, method="sampled")
-    outcome = optimise(goal, family, options, hints)
+    outcome = optimise(goal, family, options, seen.peaks if seen else None)
     # At the user's own frequencies, a limit is imposed there alone.
-    missed = not goal.admits(outcome.best) and problem.options.frequencies is None
+    missed = not goal.admits(outcome.best) and options.frequencies is None
     if missed and (easier := aim.fallback(problem, goal, outcome)):
-        goal, outcome = easier, optimise(easier, family, problem.options)
-    return measured(problem, goal, outcome)
+        return easier, optimise(easier, family, problem.options)
+    return goal, outcome
+
+
+def _solve(problem: Problem, aim: Aim, reference: Reference, tick: Callable[[], object]) -> Design:
+    space = problem.space(tick)
+    delays = candidate_delays(space) if reference.free else [reference.delay]
+    goal, family, seen = search_estimator(
+        space, [aim.goal(problem, replace(reference, delay=d)) for d in delays]
+    )
+    served, outcome = _best(problem, aim, goal, family, seen)
+    if other := aim.revised(space, served, outcome):
+        second = _best(problem, aim, goal, other, outcome.best)
+        if goal.admits(second[1].best) or not goal.admits(outcome.best):
+            served, outcome = second
+    return measured(problem, served, outcome)
 
 
 def design_estimator(model: FaultModel, settings: Settings, aim: Aim, reference: Reference) -> Design:

@@ -206,7 +206,7 @@ class PoleSearch:
         """Return a step that rounding does not swamp. A noisy filter's response is a difference of huge terms."""
         relaxation = trial.relaxation
         terms = zip(relaxation.slopes, self.goal.responses(trial.family, trial.points), strict=False)
-        size = np.linalg.norm(relaxation.K) * sum(np.linalg.norm(Y) * np.linalg.norm(G) for Y, G in terms)
+        size = sum(np.sum(np.abs(Y) * (np.abs(relaxation.K) @ np.abs(G))) for Y, G in terms)
         step = 10 * np.sqrt(np.finfo(float).eps * size / relaxation.bound)
         return float(power_of_two(np.clip(step, _LEAST_STEP, _LARGEST_STEP)))
 
