@@ -1,19 +1,25 @@
 """The orthonormal basis of the shaping poles."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from .arrays import Array
 from .system import System
-from .timebase import Timebase
+from .timebase import Matrices, Timebase
 
 
 def sections_of(poles: Array) -> list[Array]:
     """Group poles into complex pairs and single real poles."""
     pairs = [np.array([pole, pole.conjugate()]) for pole in poles if pole.imag > 0]
     return pairs + [np.array([pole.real]) for pole in poles if pole.imag == 0]
+
+
+@lru_cache(maxsize=256)
+def _all_pass(time: Timebase, poles: tuple[complex, ...]) -> Matrices:
+    """Return one section. A search moves one at a time, and asks for the others again."""
+    return time.all_pass(np.array(poles))
 
 
 class Basis:
@@ -30,9 +36,9 @@ class Basis:
         self.size = n + direct
         self.A, self.b = np.zeros((n, n)), np.zeros((n, 1))
         c, d, start = np.zeros((1, n)), np.ones((1, 1)), 0
-        for section in sections:
-            As, bs, cs, ds = time.all_pass(section)
-            own = slice(start, start + len(section))
+        self._parts = [_all_pass(time, tuple(section.tolist())) for section in sections]
+        for As, bs, cs, ds in self._parts:
+            own = slice(start, start + len(As))
             self.A[own] = bs @ c
             self.A[own, own], self.b[own] = As, bs @ d
             c, d, start = ds @ c, ds @ d, own.stop
@@ -48,4 +54,15 @@ class Basis:
 
     def __call__(self, omega: Array) -> Array:
         """Return the functions at these frequencies, as a (frequencies, size) array."""
-        return self.system(omega)[:, :, 0]
+        finite, offset = np.isfinite(omega), self.time.offset
+        q = self.time.point(np.where(finite, omega, 1.0))
+        rows, passed = [np.full((int(self.direct), len(q)), self.constant, dtype=complex)], finite
+        for poles, (A, b, c, d) in zip(self.sections, self._parts, strict=True):
+            x = b / (q - (poles[0] - offset))
+            if len(A) == 2:
+                # The adjugate of qI − S is (q − tr S) I + S.
+                S = A - offset * np.eye(2)
+                x = (b * (q - S.trace()) + S @ b) / ((q - (poles[0] - offset)) * (q - (poles[1] - offset)))
+            rows.append(x * passed)
+            passed = passed * (c @ x + d)
+        return np.concatenate(rows).T
