@@ -8,7 +8,8 @@ from ..lti.system import System
 
 # The samples in each doubling of the time, and the first step in continuous time, in radians of the fastest pole.
 _OCTAVE, _FIRST_STEP = 256, 0.05
-# The response is followed for this many time constants of the slowest pole.
+# The response is followed for this many time constants of the slowest pole, and two more for each state, since
+# poles in a cluster take turns.
 _HORIZON = 20
 
 
@@ -23,7 +24,7 @@ def step_response(system: System) -> tuple[Array, Array]:
         step = _FIRST_STEP / np.abs(system.poles).max(initial=1e-300)
         power = sl.expm(np.block([[A, B], [np.zeros((m, n + m))]]) * step)
     states, span, times, values = np.eye(m, n + m, n)[None], step, [np.zeros(1)], [D[None]]
-    while span < _HORIZON / system.decay or len(states) <= min(n, _OCTAVE - 1):
+    while span < (_HORIZON + 2 * n) / system.decay or len(states) <= min(n, _OCTAVE - 1):
         later = states @ power.T
         times.append(span * (1 + np.arange(len(later)) / len(later)))
         values.append((later @ np.hstack([C, D]).T).swapaxes(1, 2))

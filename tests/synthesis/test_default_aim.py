@@ -101,10 +101,27 @@ def test_out_of_reach_there_is_one_warning_and_its_delay_serves():
 
 
 def test_a_step_with_a_long_tail_gets_faster_poles():
-    # At the usual rate, the poles cluster and leave a step 15% off.
+    # At the usual rate, the poles cluster and leave a step more than 3% off.
     with pytest.warns(fde.DesignWarning, match="out of reach"):
         best = Estimator(actuated(ct.tf([-1, 0.15], [1, 2, 1]), 0.5), (0, 1), order=6, method="sampled")
     assert_reads_a_step(best, 1)
+
+
+def test_a_filter_worse_than_none_is_not_kept_for_the_sake_of_constants():
+    with pytest.warns(fde.DesignWarning, match="No delay was found"):
+        best = Estimator(actuated(ct.tf([-1, 0.001], [1, 2, 1]), 0.5), (0, 1), order=10, method="sampled")
+    assert best.performance.estimation_error <= 1 + 1e-6
+    assert "may misread a constant" in str(best.performance)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"structure": "polynomial"}, {"strictly_proper": False}])
+def test_the_lmis_read_constants_right_and_agree_with_the_exchange(keywords):
+    model = actuated(ct.ss([[-1, 1], [0, 0]], [[1, 0.5], [0, 1]], np.eye(2), 0), 0.2)
+    lmis = Estimator(model, (0, 1), order=3, delay=4, **keywords)
+    assert lmis.method == "gkyp" and lmis.performance.estimation_error <= 0.1
+    assert_reads_a_step(lmis, 1)
+    sampled = Estimator(model, (0, 1), poles=lmis.shaping_poles, delay=4, method="sampled", **keywords)
+    assert lmis.performance.noise_gain == pytest.approx(sampled.performance.noise_gain, rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["gkyp", "sampled"])

@@ -113,7 +113,16 @@ class Centred:
         self.constant = (
             noise @ fit.ravel() ** 2 + weights.noise * np.sum(errors.fixed**2) / square
         ) / unit**2
+        self._pull = self.constant + bool(weights.square) if self.rows > 1 else 0.0
         self._errors, self._fit, self._coordinates = errors, fit, coordinates
+
+    def pulled(self, share: float) -> Array:
+        """Return `quadratic` with a slight pull towards the fit, of about this share of the cost.
+
+        The worst case leaves an easy fault free to err as much as the hardest. The pull spends a trace of noise on
+        making it accurate.
+        """
+        return self.quadratic + share * self._pull * (np.arange(len(self.quadratic)) < self.level)
 
     def filter(self, x: Array) -> Array:
         """Return the K of some unknowns."""
@@ -135,11 +144,7 @@ def solve_sampled(
     ]
     if weights.excess:
         cones.append(scalar_block(0, np.eye(count)[level]))
-    quadratic = data.quadratic.copy()
-    if rows > 1:
-        # The worst case leaves an easy fault free to err as much as the hardest. A slight pull towards the fit
-        # spends a trace of noise on making it accurate.
-        quadratic[:level] += min(1e-3, 300 * accuracy) * (data.constant + bool(weights.square))
+    quadratic = data.pulled(min(1e-3, 300 * accuracy))
     # The solver starts from multipliers of 1, and takes fewest steps to a cost of about this size.
     size = 10
     x, multipliers = solve(

@@ -25,6 +25,7 @@ from ..settings import Settings, UnbiasedPoles
 from .aims import Aim, Limited, remedies
 
 _AIM = f"an estimation error of {DEFAULT_ERROR:.0%}"
+_GIVEN_UP = "To reach its error, this filter may misread a constant fault by as much, and may settle slowly."
 #: The settling time, in units of 1 / (the top of the bands in rad/s).
 SETTLING = 50
 # After twice that time a step is within this share, and a search's rough filter should be within the second.
@@ -68,9 +69,9 @@ def _cost(design: Design) -> str:
 
 
 def _tail(faults: System, top: float, lag: float) -> float:
-    """Return how far the estimate of a unit step still is from its end, after twice the settling time."""
+    """Return how far the estimate of a unit step still is from 1, after twice the settling time."""
     times, values = step_response(faults)
-    return float(np.abs(values[times >= 2 * SETTLING / top + lag] - values[-1]).max(initial=0.0))
+    return float(np.abs(values[times >= 2 * SETTLING / top + lag] - np.eye(len(faults.D))).max(initial=0.0))
 
 
 class DefaultError(Limited):
@@ -100,16 +101,16 @@ class DefaultError(Limited):
         return self._limited(problem, goal.reference, limit, Limited.price)
 
     def _serving_delay(self, problem: Problem, reference: Reference) -> str:
-        """Name a delay at which the default error is met with tolerable noise, and lead on to other remedies."""
+        """Name a delay at which the default error is met with tolerable noise."""
         space = problem.space()
         delays = [delay for delay in candidate_delays(space) if delay > reference.delay]
         goals = [self.goal(problem, replace(reference, delay=delay)) for delay in delays]
         least = (1 - self.limit) ** 2 * problem.typical_variance
         goal = first_serving(space, goals, _NOISY**2 * least, _VERY_NOISY**2 * least)
         if goal is None:
-            return "No delay was found to bring it within reach. You can"
+            return "No delay was found to bring it within reach at a tolerable noise"
         unit = "samples" if problem.time.discrete else "s"
-        return f"With delay={goal.reference.delay} ({unit}) it is within reach. You can also"
+        return f"With delay={goal.reference.delay} ({unit}) it is within reach"
 
     def caveat(self, design: Design) -> str | None:
         """Warn where the default error is out of reach, or very noisy."""
@@ -118,8 +119,8 @@ class DefaultError(Limited):
         if not _misses(design):
             return _cost(design) if _floors(design) >= _VERY_NOISY else None
         named = reference.is_delay and not reference.free
-        lead = self._serving_delay(design.problem, reference) if named else "You can"
-        return f"{_AIM} is out of reach, and this filter has {error:.0%}. {lead} {_advice(design)}"
+        delay = f". {self._serving_delay(design.problem, reference)}" if named else ""
+        return f"{_AIM} is out of reach, and this filter has {error:.0%}; {_advice(design)}{delay}"
 
     def _solved(self, solve: Callable[[Aim], Design]) -> Design:
         return solve(self)
@@ -166,32 +167,23 @@ class Unbiased(DefaultError):
                 return next(t.family for t in trials if tail(t.family, t.relaxation.K) <= _ROUGH_TAIL)
         return None
 
-    def _settled(self, solve: Callable[[Aim], Design]) -> Design:
-        """Design, and note a step's tail that faster poles did not cure."""
-        design = solve(self)
-        assert design.reference is not None
-        tail = (
-            _tail(design.faults, self._top, design.reference.lag)
-            if self._rate and design.reference.is_delay
-            else 0
-        )
-        note = f"After twice the usual settling time, a step is still {tail:.0%} off."
-        return _noted(design, note) if tail > _TAIL else design
-
     def _solved(self, solve: Callable[[Aim], Design]) -> Design:
-        """Design, and give up both demands where rounding defeats them, or where they put the error out of reach."""
-        note = (
-            "To reach its error, this filter may misread a constant fault by as much, and may settle slowly."
-        )
+        """Design, and give up both demands where they cannot be met, or where they put the error out of reach."""
         try:
-            design = self._settled(solve)
+            design = solve(self)
         except SolverError:
-            return _noted(solve(self._plain), note)
-        if _misses(design) and (design.performance.estimation_error or 0.0) < _RESCUE:
+            return _noted(solve(self._plain), _GIVEN_UP)
+        reference, error = design.reference, design.performance.estimation_error or 0.0
+        assert reference is not None
+        tail = _tail(design.faults, self._top, reference.lag) if self._rate and reference.is_delay else 0.0
+        useless = error >= 1 and tail > _TAIL
+        if useless or (_misses(design) and (error < _RESCUE or design.problem.order is not None)):
             with suppress(SolverError):
                 plain = solve(self._plain)
-                if not _misses(plain):
-                    return _noted(plain, note)
+                if useless or not _misses(plain):
+                    return _noted(plain, _GIVEN_UP)
+        if tail > _TAIL:
+            design = _noted(design, f"After twice the usual settling time, a step is still {tail:.0%} off.")
         return replace(design, poles=design.poles.view(UnbiasedPoles))
 
 
