@@ -29,7 +29,7 @@ def test_the_snippets_of_a_page_print_what_it_shows(page, tmp_path, monkeypatch)
         pytest.fail("".join(report), pytrace=False)
 
 
-def test_the_readme_example_runs_as_printed_and_ends_in_an_alarm_plot(tmp_path, monkeypatch):
+def test_the_readme_example_runs_as_printed_and_ends_in_a_named_fault(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     examples, names = re.findall(r"```python\n(.*?)```", README, re.DOTALL), {}
     for example in examples:
@@ -37,6 +37,7 @@ def test_the_readme_example_runs_as_printed_and_ends_in_an_alarm_plot(tmp_path, 
     assert len([line for line in examples[0].splitlines() if line]) <= 10
     assert 30 < names["response"].alarm_intervals[0][0] < 40
     assert (tmp_path / "alarm.png").stat().st_size > 0
+    assert re.findall(r"```text\n(.*?)```", README, re.DOTALL) == [capsys.readouterr().out]
 
 
 def test_the_readme_links_to_every_page():
