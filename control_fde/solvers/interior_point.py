@@ -14,6 +14,11 @@ import scipy.linalg as sl
 
 from ..lti.arrays import Array, adjoint
 
+# The most iterations, and the step length below which rounding has stalled them.
+_ITERATIONS, _STALLED = 60, 1e-4
+# Past this size, LAPACK inverts triangular factors one by one faster than NumPy inverts their stack.
+_LARGE_BLOCK = 24
+
 
 class Cone(Protocol):
     """A stack of matrix inequalities, constant + apply(y) ⪰ 0."""
@@ -68,9 +73,8 @@ class Blocks:
         if self.jacobian is None:
             out[self._own[:, :, None], self._own[:, None, :]] += local
         else:
-            out += self.jacobian.reshape(count * terms, -1).T @ (local @ self.jacobian).reshape(
-                count * terms, -1
-            )
+            flat = self.jacobian.reshape(count * terms, -1)
+            out += flat.T @ (local @ self.jacobian).reshape(flat.shape)
 
 
 @dataclass
@@ -130,7 +134,7 @@ def _inverse_factors(M: Array) -> Array:
     if M.shape[-1] == 1:
         return 1 / np.sqrt(M.real)
     factors = np.linalg.cholesky(M)
-    if M.shape[-1] > 24 and M.dtype == float:
+    if M.shape[-1] > _LARGE_BLOCK and M.dtype == float:
         inverses = [sl.lapack.dtrtri(factor, lower=1)[0] for factor in factors.reshape(-1, *M.shape[-2:])]
         return np.reshape(inverses, M.shape)
     return np.linalg.inv(factors)
@@ -148,6 +152,10 @@ def _reach(factors: list[Array], steps: list[Array]) -> Array:
 
 def _inner(X: list[Array], S: list[Array]) -> float:
     return float(sum(np.vdot(x, s).real for x, s in zip(X, S, strict=True)))
+
+
+def _moved(X: list[Array], length: float, steps: list[Array]) -> list[Array]:
+    return [x + length * step for x, step in zip(X, steps, strict=True)]
 
 
 class _Newton:
@@ -198,7 +206,7 @@ def solve(program: Program, accuracy: float) -> tuple[Array, list[Array]]:
     y, X, S = np.zeros(len(program.linear)), [I.copy() for I in identities], [I.copy() for I in identities]
     # The share of the starting infeasibility that is left, in X and in S.
     left, room = np.ones(2), np.empty((len(y), len(y)))
-    for _ in range(60):
+    for _ in range(_ITERATIONS):
         gap = _inner(X, S)
         value = program.offset + (program.linear + program.quadratic * y / 2) @ y
         if gap <= accuracy * abs(value) + 1e-15 and left.max() <= accuracy:
@@ -208,25 +216,19 @@ def solve(program: Program, accuracy: float) -> tuple[Array, list[Array]]:
                 newton = _Newton(program, y, X, S, room)
                 _, dX, dS, a, b = newton.step([0 * I for I in identities])
                 a, b = min(a, 1), min(b, 1)
-                ahead = _inner(
-                    [x + a * d for x, d in zip(X, dX, strict=True)],
-                    [s + b * d for s, d in zip(S, dS, strict=True)],
-                )
+                ahead = _inner(_moved(X, a, dX), _moved(S, b, dS))
+                # After a long predictor step, centre less and go nearer to the boundary.
                 centre = max(ahead / gap, 0) ** max(1, 3 * min(a, b) ** 2) * gap / degree
                 margin = 0.9 + 0.09 * min(a, b)
-                dy, dX, dS, a, b = newton.step(
-                    [centre * I - x @ s for I, x, s in zip(identities, dX, dS, strict=True)]
-                )
+                targets = [centre * I - x @ s for I, x, s in zip(identities, dX, dS, strict=True)]
+                dy, dX, dS, a, b = newton.step(targets)
         except (np.linalg.LinAlgError, FloatingPointError):
             break
         a, b = min(1, margin * a), min(1, margin * b)
         if program.quadratic.any():
             a = b = min(a, b)
-        if max(a, b) < 1e-4:
+        if max(a, b) < _STALLED:
             break
-        X, S = (
-            [x + a * d for x, d in zip(X, dX, strict=True)],
-            [s + b * d for s, d in zip(S, dS, strict=True)],
-        )
+        X, S = _moved(X, a, dX), _moved(S, b, dS)
         y, left = y + b * dy, left * (1 - np.array([a, b]))
     return y, X

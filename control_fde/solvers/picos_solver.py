@@ -12,6 +12,7 @@ from ..threads import borrowed, silenced
 from .interior_point import Blocks, Cone, Program
 from .newton_system import kkt_solver
 
+# A solve that takes more iterations has stalled.
 _MAX_ITERATIONS = 60
 # Below this, CVXOPT iterates until a division by zero.
 _BEST_ACCURACY = 1e-8
@@ -171,15 +172,9 @@ class Picos:
     def _attempts(self, accuracy: float, fast: Any) -> Iterator[dict[str, Any]]:
         """Yield the options of each attempt: the fast factorisation first, then the stable one, asked for less."""
         name = self.name or "cvxopt"
+        unchecked = {"solver": name, "verbosity": -1, "primals": None, "duals": None, "apply_solution": False}
         for factorisation, slack in ((fast, 1), ("qr", 1), ("qr", _SLACK)):
-            options = {
-                "solver": name,
-                "verbosity": -1,
-                "primals": None,
-                "duals": None,
-                "apply_solution": False,
-            }
-            options |= {"*_fsb_tol": slack * accuracy, "*_ipm_opt_tol": slack * accuracy}
+            options = unchecked | {"*_fsb_tol": slack * accuracy, "*_ipm_opt_tol": slack * accuracy}
             if name == "cvxopt":
                 yield options | {"cvxopt_kktsolver": factorisation, "max_iterations": _MAX_ITERATIONS}
             elif factorisation == "qr":

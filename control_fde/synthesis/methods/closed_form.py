@@ -10,7 +10,8 @@ from ..goals.tracking import Tracking
 from .options import Options
 from .sampled import Outcome, sampled
 
-_BISECTIONS = 24
+# The bisections for the weight that meets a limit on the error, and the share of the limit left for rounding.
+_BISECTIONS, _MARGIN = 24, 1e-6
 
 
 def closed_form(goal: Tracking, family: Family, options: Options, hints: Points | None) -> Outcome:
@@ -30,8 +31,6 @@ def closed_form(goal: Tracking, family: Family, options: Options, hints: Points 
         low, square = 1e-3 * goal.least_noise, goal.weights.excess / goal.limit
         for _ in range(_BISECTIONS):
             middle = np.sqrt(low * square)
-            met = goal.assess(family, errors.fit(0.5 / middle, 1 / middle)).shortfall <= goal.limit * (
-                1 - 1e-6
-            )
-            low, square = (low, middle) if met else (middle, square)
+            error = goal.assess(family, errors.fit(0.5 / middle, 1 / middle)).shortfall
+            low, square = (low, middle) if error <= goal.limit * (1 - _MARGIN) else (middle, square)
     return replace(outcome, best=goal.assess(family, errors.fit(noise / 2 / square, 1 / square)))

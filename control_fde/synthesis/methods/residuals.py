@@ -25,6 +25,13 @@ from .sampled import Outcome
 _TILT = 0.02
 # The most convex steps from one start, and the random mixes of rows from which starts are picked.
 _STEPS, _RANDOM_STARTS = 40, 100
+# The starts that are tried while the cost is over this many times the bound. After its trial steps, a start goes on
+# only if it is within that factor of the best.
+_STARTS, _NEAR, _TRIAL_STEPS = 3, 1.02, 4
+# Each step is linearised ahead of the iterate, by this share of the last step.
+_MOMENTUM = 0.7
+# The steps end once they gain, over about ten more, less than `tol` or than this share of the gap.
+_WORTHWHILE = 0.05
 
 
 def _convex_step(
@@ -65,40 +72,33 @@ def _starts(goal: Snr, family: Family, points: Points, optima: list[Array], rows
         rng = np.random.default_rng(0)
         K = optima[0]
         sizes = np.linalg.norm(K, axis=1)
-        mixes = rng.standard_normal((_RANDOM_STARTS, rows, len(K))) * (sizes / sizes[0]) ** -rng.random(
-            (_RANDOM_STARTS, 1, 1)
-        )
-        candidates += list(mixes @ K)
+        mixes = rng.standard_normal((_RANDOM_STARTS, rows, len(K)))
+        candidates += list(mixes * (sizes / sizes[0]) ** -rng.random((_RANDOM_STARTS, 1, 1)) @ K)
 
     def cost(K: Array) -> float:
         gain = min(least_gain(K @ G).min() for G in faults)
-        return goal.cost(
-            np.sum(K**2), gain, max((largest_gain(K @ G).max() for G in disturbances), default=0.0)
-        )
+        load = max((largest_gain(K @ G).max() for G in disturbances), default=0.0)
+        return goal.cost(np.sum(K**2), gain, load)
 
     return sorted(candidates, key=cost)
 
 
-def _improve(
-    goal: Snr, outcome: Outcome, K: Array, solve: Solve, tol: float, steps: int, refine: bool
-) -> Assessment:
+def _improve(goal: Snr, outcome: Outcome, K: Array, options: Options, steps: int = _STEPS) -> Assessment:
     """Take convex steps until the filter is within `tol` of the bound, or the steps gain too little."""
-    family = outcome.family
+    family, solve, tol, refine = outcome.family, options.solve, options.tol, options.frequencies is None
     best = latest = goal.assess(family, K)
     recent, previous, costs = [outcome.best.peaks], K, [best.cost]
     for _ in range(steps):
-        # Stop where ten more steps like the last ones would not gain `tol`, or a twentieth of the gap.
         if best.cost * (1 - tol) <= outcome.bound or not latest.shortfall < 0:
             break
-        if len(costs) > 4 and 3 * (costs[-4] - costs[-1]) < max(
-            tol * costs[-1], (costs[-1] - outcome.bound) / 20
-        ):
+        least_gained = max(tol * best.cost, _WORTHWHILE * (best.cost - outcome.bound))
+        if len(costs) > 4 and 3 * (costs[-4] - best.cost) < least_gained:
             break
         recent = [*recent[-2:], latest.peaks]
         points = joined(goal.first_points(family), *recent) if refine else outcome.points
         K = latest.K if len(costs) > 1 else latest.K / -latest.shortfall
         # Linearising ahead of the iterate is as safe as at it, and speeds up the slow drift of the phases.
-        ahead = K + 0.7 * (K - previous) if latest is best and len(costs) > 2 else K
+        ahead = K + _MOMENTUM * (K - previous) if latest is best and len(costs) > 2 else K
         previous, latest = K, goal.assess(family, _convex_step(goal, family, points, ahead, solve, tol / 100))
         best = min(best, latest, key=lambda assessment: assessment.cost)
         costs.append(best.cost)
@@ -121,9 +121,8 @@ def limit_residuals(goal: Goal, outcome: Outcome, options: Options) -> Outcome:
 
 
 def _limited(goal: Snr, outcome: Outcome, options: Options) -> Outcome:
-    family, best, rows = outcome.family, outcome.best, goal.rows
+    family, best, method, rows = outcome.family, outcome.best, outcome.method, goal.rows
     solve, tol, refine = options.solve, options.tol, options.frequencies is None
-    method = outcome.method
     if len(best.K) > rows:
         # The other rows may be no more than what the solver left over.
         cut = goal.assess(family, best.K[:rows])
@@ -133,18 +132,17 @@ def _limited(goal: Snr, outcome: Outcome, options: Options) -> Outcome:
         quickest = [] if method == "gkyp" else [goal.relax(family, outcome.points, solve, tol / 100, _TILT).K]
         dense = joined(outcome.points, goal.first_points(family, density=6)) if refine else outcome.points
         starts = _starts(goal, family, dense, [*quickest, best.K], rows)
-        best = _improve(goal, outcome, starts[0], solve, tol, _STEPS, refine)
-        for start in starts[1:3]:
-            if best.cost > 1.02 * outcome.bound:
-                other = _improve(goal, outcome, start, solve, tol, 4, refine)
-                if other.cost < 1.02 * best.cost:
-                    other = _improve(goal, outcome, other.K, solve, tol, _STEPS, refine)
+        best = _improve(goal, outcome, starts[0], options)
+        for start in starts[1:_STARTS]:
+            if best.cost > _NEAR * outcome.bound:
+                other = _improve(goal, outcome, start, options, _TRIAL_STEPS)
+                if other.cost < _NEAR * best.cost:
+                    other = _improve(goal, outcome, other.K, options)
                 best = min(best, other, key=lambda assessment: assessment.cost)
         if method == "gkyp" and not any(best.K is start for start in starts):
             solver = options.solver or "the built-in solver"
             method = MethodName(method, f"cut to fewer residuals by sampled convex steps of {solver}")
     if len(best.K) < rows:
-        best = goal.assess(
-            family, _with_spare_rows(best.K, rows, goal.split_responses(family, outcome.points)[0])
-        )
+        faults = goal.split_responses(family, outcome.points)[0]
+        best = goal.assess(family, _with_spare_rows(best.K, rows, faults))
     return replace(outcome, best=best, method=method)

@@ -11,6 +11,10 @@ from .options import Options
 
 # The most rounds of an exchange, and the most in a row that do not narrow its gap.
 _ROUNDS, _IDLE_ROUNDS = 25, 4
+# A round narrows the gap if it leaves less than this share of it, or raises the bound by this factor.
+_NARROWED, _RAISED = 0.98, 1.001
+# The rounds whose worst frequencies are kept. Earlier peaks have moved on, and would only enlarge the problem.
+_KEPT_ROUNDS = 5
 # The share by which rounding may put a bound above the cost of a filter.
 _CROSSING = 1e-5
 
@@ -32,6 +36,10 @@ class Outcome:
         """The member's cost over the whole bands."""
         return self.best.cost
 
+    def closed(self, tol: float, goal: Goal) -> bool:
+        """Say whether the member is within `tol` of the bound, or costs nothing but rounding."""
+        return self.cost * (1 - tol) <= self.bound or self.cost <= goal.negligible
+
     def refuted_by(self, cost: float, goal: Goal) -> bool:
         """Say whether a member's cost beats the bound by more than rounding, which proves one of the two wrong."""
         return not self.bound <= cost * (1 + _CROSSING) + goal.negligible
@@ -50,20 +58,15 @@ def exchange(goal: Goal, family: Family, solve: Solve, tol: float, hints: Points
     outcome = latest = at_points(goal, family, joined(first, *recent), solve, tol)
     idle = 0
     for _ in range(_ROUNDS):
-        if (
-            outcome.cost * (1 - tol) <= outcome.bound
-            or outcome.cost <= goal.negligible
-            or idle == _IDLE_ROUNDS
-        ):
+        if outcome.closed(tol, goal) or idle == _IDLE_ROUNDS:
             break
-        # The peaks of early rounds have moved on by now, and would only enlarge the problem.
-        recent = [*recent[-4:], latest.best.peaks]
+        recent = [*recent, latest.best.peaks][-_KEPT_ROUNDS:]
         points = joined(first, *recent)
         latest = at_points(goal, family, points, solve, tol)
         best = min(outcome.best, latest.best, key=lambda assessment: assessment.cost)
         bound = max(outcome.bound, latest.bound)
-        narrowed = best.cost - bound < 0.98 * (outcome.cost - outcome.bound) or bound > 1.001 * outcome.bound
-        idle = 0 if narrowed or not np.isfinite(best.cost) else idle + 1
+        narrowed = best.cost - bound < _NARROWED * (outcome.cost - outcome.bound)
+        idle = 0 if narrowed or bound > _RAISED * outcome.bound or not np.isfinite(best.cost) else idle + 1
         outcome = Outcome(family, best, bound, points)
     return outcome
 

@@ -45,8 +45,7 @@ def _automatic(goal: Goal, family: Family, options: Options, hints: Points | Non
     if options.frequencies is None and goal.form in LMIS and Workload.of(goal, family).gkyp() <= AFFORDABLE:
         with suppress(SolverError, np.linalg.LinAlgError):
             outcome = gkyp(goal, family, options, hints)
-            closed = outcome.cost * (1 - options.tol / 2) <= outcome.bound or outcome.cost <= goal.negligible
-            if closed and not outcome.refuted_by(outcome.cost, goal):
+            if outcome.closed(options.tol / 2, goal) and not outcome.refuted_by(outcome.cost, goal):
                 return outcome
     return sampled(goal, family, options, hints)
 

@@ -17,6 +17,8 @@ _FLOPS, _ITERATIONS = 2e10, 15
 _PER_BLOCK, _PER_ENTRY = 0.02, 5e-7
 # A stand-in for the states of a delay that the search has yet to choose.
 _USUAL_DELAY_STATES = 8
+# The states that the fit of a long delay takes on a band, beyond one for each radian by which it turns there.
+_FIT_STATES = 10
 
 
 def _seconds(variables: int, blocks: list[tuple[int, int]]) -> float:
@@ -29,7 +31,7 @@ def _seconds(variables: int, blocks: list[tuple[int, int]]) -> float:
 
 def reference_states(reference: Reference, bands: Bands, free_delay: bool = False) -> int:
     """Return about how many states a reference adds to the LMI of a band."""
-    states = sum(int((high - low) * reference.lag) + 10 for low, high in bands)
+    states = sum(int((high - low) * reference.lag) + _FIT_STATES for low, high in bands)
     if reference.delay == 0 or (reference.shape.time.discrete and reference.delay <= _PLAIN_STATES):
         states = _USUAL_DELAY_STATES if free_delay else int(reference.delay)
     return len(reference.shape.D) * states + reference.shape.nstates

@@ -114,6 +114,13 @@ def test_an_easy_fault_is_not_left_as_poor_as_the_hardest(method):
     assert sensor < 0.1 < 0.3 < tie_line
 
 
+def test_the_zero_filter_serves_only_where_the_reference_is_within_the_limit():
+    keywords = TURBINE | {"poles": [0.1] * 5, "max_error": 0.9999999, "method": "gkyp"}
+    large, small = (Estimator(**keywords, reference=ct.tf(gain, [1, 0], 0.1)) for gain in (3, 0.5))
+    assert large.performance.estimation_error < 1 and large.performance.gap < 1e-3
+    assert small.performance.noise_gain == 0
+
+
 def test_limit_out_of_reach():
     with pytest.raises(fde.InfeasibleDesignError, match=r"the least error is 0\.253"):
         Estimator(

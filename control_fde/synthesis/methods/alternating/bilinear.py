@@ -31,6 +31,7 @@ from .slack import BandCondition
 #: The goals that bound a worst case over the bands.
 WorstCase = Snr | Tracking
 
+# The relative accuracy of each step.
 _ACCURACY = 1e-6
 # The room that the Lyapunov matrix of the noise leaves, as a share of the variance. It is the paper's ϑ.
 _MARGIN = 1e-4

@@ -31,10 +31,12 @@ _LEAST_EFFORT = 3e-6
 # The tilt towards quick filters, in units of the solver's accuracy. It picks one of the equal optima, which as a
 # rule has no more residuals than it needs, and costs about its square.
 _TILT_OVER_ACCURACY = 3000
+# An estimator aims this far inside its limit, in those units. After a miss by less than a share of the limit it
+# aims further in, up to a number of solves.
+_MARGIN_OVER_ACCURACY, _NEAR_MISS, _SOLVES = 10, 0.01, 3
 # A filter further than this from the bound means that the solver failed, unless `tol` allows it.
 _FAILED_GAP = 0.02
-# The pull of an estimator towards its least-squares fit, in units of the solver's accuracy. As in the sampled
-# problem, it makes the easy faults accurate, which the worst case would leave as poor as the hardest.
+# The pull of an estimator towards its least-squares fit, in units of the solver's accuracy.
 _PULL_OVER_ACCURACY = 1000
 
 
@@ -127,9 +129,8 @@ def _estimator(goal: Tracking, family: Family, weights: Weights, solver: Picos, 
     """Return the K of the least weighted cost for which every band's LMI holds."""
     points = _grids(goal, family)
     data = Centred(goal.errors(family, points), weights)
-    rows, level, linear, quadratic = data.rows, data.level, data.linear, data.quadratic.copy()
-    if rows > 1:
-        quadratic[:level] += _PULL_OVER_ACCURACY * accuracy * (data.constant + bool(weights.square))
+    rows, level, linear = data.rows, data.level, data.linear
+    quadratic = data.pulled(_PULL_OVER_ACCURACY * accuracy)
     cones: list[Cone] = []
     constants: list[Array] = []
     slopes = []
@@ -154,16 +155,17 @@ def _estimator(goal: Tracking, family: Family, weights: Weights, solver: Picos, 
 
 def _largest_error(goal: Tracking, family: Family, solver: Picos, accuracy: float) -> Assessment:
     """Return the filter of the least cost, which meets any limit on the error that it can."""
-    if goal.trivial or (goal.limit or 0) > 1 - 10 * accuracy:
-        return goal.assess(family, np.zeros((goal.rows, family.size)))
-    weights, limit = goal.scaled_weights(family), goal.limit or 0.0
-    # Aim inside a limit by what the solver may miss it by.
-    allowed = limit * (1 - 10 * accuracy)
-    for _ in range(3):
+    limit, share = goal.limit or 0.0, 1 - _MARGIN_OVER_ACCURACY * accuracy
+    # This is the zero filter, unless the goal has equalities. Where it all but meets a limit, no solver can better it.
+    quietest = goal.assess(family, goal.errors(family, goal.first_points(family)).fixed)
+    if goal.trivial or (quietest.shortfall * share < limit and quietest.disturbance == 0):
+        return quietest
+    weights, allowed = goal.scaled_weights(family), limit * share
+    for _ in range(_SOLVES):
         best = goal.assess(
             family, _estimator(goal, family, replace(weights, allowed=allowed), solver, accuracy)
         )
-        if not 0 < best.shortfall - limit < 0.01 * min(limit, 1 - limit):
+        if not 0 < best.shortfall - limit < _NEAR_MISS * min(limit, 1 - limit):
             break
         allowed -= 2 * (best.shortfall - allowed)
     return best
@@ -181,7 +183,7 @@ def gkyp(goal: Goal, family: Family, options: Options, hints: Points | None) -> 
     solve, tol = options.solve, options.tol
     best = LMIS[goal.form](goal, family, Picos(options.solver), min(tol, 1e-3) / 1000)
     relaxed = at_points(goal, family, joined(goal.first_points(family), best.peaks), solve, tol / 3)
-    if not best.cost * (1 - tol / 3) <= relaxed.bound and best.cost > goal.negligible:
+    if not replace(relaxed, best=best).closed(tol / 3, goal):
         refined = exchange(goal, family, solve, tol / 3, best.peaks)
         relaxed = max(relaxed, refined, key=lambda outcome: outcome.bound)
     if not best.cost * (1 - max(tol, _FAILED_GAP)) <= max(relaxed.cost, goal.negligible):
