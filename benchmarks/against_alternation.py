@@ -11,7 +11,8 @@ from control_fde import examples
 from control_fde.lti.timebase import timebase
 from control_fde.synthesis.search.starts import band_poles, plain_poles
 
-from .reference_designs import print_table, timed
+from .reference_designs import timed
+from .tables import print_table
 
 ORDER, DECAY_RATE = 3, 0.3
 
@@ -29,21 +30,20 @@ def compare(name, seeds, rounds, repeats=3):
     snrs, most = [filt.performance.snr for filt, _ in runs], max(len(filt.history) for filt, _ in runs)
     # A run that stalls stops early, and its time is not that of the rounds asked for.
     seconds = median(seconds for filt, seconds in runs if len(filt.history) == most)
-    label = f"alternation, {most - 1} rounds"
-    rows = [[name, label, f"{min(snrs):.3g} to {max(snrs):.3g}", "", f"{seconds:.2f}", ""]]
+    rows = {
+        f"Alternation, {most - 1} rounds": [f"{min(snrs):.3g} to {max(snrs):.3g}", "", f"{seconds:.2f}", ""]
+    }
 
     arguments = timebase(study.model.dt), tuple(study.bands), ORDER, DECAY_RATE
     for label, poles in {
-        "convex, the alternation's first poles": plain_poles(*arguments),
-        "convex, Chebyshev poles": band_poles(*arguments),
-        "convex, with the pole search": None,
+        "Convex, the alternation's first poles": plain_poles(*arguments),
+        "Convex, Chebyshev poles": band_poles(*arguments),
+        "Convex, with the pole search": None,
     }.items():
-        filt, own = timed(design, repeats=repeats, method="sampled", poles=poles)
+        filt, own = timed(design, repeats=repeats, poles=poles)
         assert filt.nstates == runs[0][0].nstates
         snr = filt.performance.snr
-        rows.append(
-            ["..", label, f"{snr:.4g}", f"{snr / max(snrs):.2f}", f"{own:.2f}", f"1/{seconds / own:.1f}"]
-        )
+        rows[label] = [f"{snr:.4g}", f"{snr / max(snrs):.2f}", f"{own:.2f}", f"1/{seconds / own:.0f}"]
     return rows
 
 
@@ -56,10 +56,9 @@ def main(arguments=()):
         parser.error("--seeds and --rounds must be at least 1")
     # The first LMI also imports PICOS.
     fde.FaultDetectionFilter(examples.turbine(), (0, 2), poles=[0.5], method="gkyp")
-    rows = [["Faults", "Design", "SNR", "SNR ratio", "Time [s]", "Time ratio"]]
+    header = ["Design", "SNR", "SNR ratio", "Time [s]", "Time ratio"]
     for name in ("process", "sensor"):
-        rows += compare(name, options.seeds, options.rounds)
-    print_table(rows)
+        print_table(f"The {name} faults", header, compare(name, options.seeds, options.rounds))
 
 
 if __name__ == "__main__":

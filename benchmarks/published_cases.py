@@ -16,7 +16,7 @@ def _row(name, design, target=""):
     figure = f"{p.snr / p.snr_ceiling:.3f}" if p.snr_ceiling else f"{p.noise_gain / p.noise_floor:.2f}"
     print(
         f"{name:<20}{filt.order:>6}{figure:>8}{target:>8}{p.leakage:>9.0e}{max(errors.values()):>9.0e}"
-        f"{seconds:>6.1f}{peak:>5.0f}" + (f"  delay {filt.delay}" if p.noise_floor else ""),
+        f"{seconds:>6.1f}{peak:>5.0f}  {filt.method}" + (f", delay {filt.delay}" if p.noise_floor else ""),
         flush=True,
     )
 

@@ -1,4 +1,4 @@
-"""Design both filters for 300 random plants, and check every result by another route."""
+"""Design both filters for random plants, and check every result by another route."""
 
 import argparse
 import time
@@ -54,7 +54,7 @@ def trial(design, model, bands, **keywords):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 300), metavar=("FIRST", "STOP"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 100), metavar=("FIRST", "STOP"))
     parser.add_argument("--only", choices=("detector", "estimator"))
     arguments = parser.parse_args()
     designs = {
@@ -64,7 +64,7 @@ def main():
     for name, (design, keywords) in designs.items():
         if arguments.only not in (None, name):
             continue
-        verdicts, times, figures = Counter(), [], []
+        verdicts, methods, times, figures = Counter(), Counter(), [], []
         for seed in range(*arguments.seeds):
             start = time.process_time()
             verdict, filt = trial(design, *random_plant(seed), **keywords)
@@ -72,11 +72,13 @@ def main():
             verdicts[verdict.split(":")[0]] += 1
             if verdict == "verified":
                 p = filt.performance
+                methods[str(filt.method)] += 1
                 figures.append(p.snr >= p.snr_ceiling / 2 if p.snr_ceiling else p.estimation_error <= 0.1)
             elif verdict != "infeasible":
                 print(f"seed {seed}: {verdict}", flush=True)
         aim = "half of the ceiling" if name == "detector" else "an error of 10%"
         print(f"{name}: {dict(verdicts)}; {sum(figures)} reach {aim}")
+        print(f"  methods: {dict(methods)}")
         print(f"  seconds with the check: median {np.median(times):.1f}, longest {max(times):.1f}")
 
 

@@ -13,6 +13,8 @@ from control_fde import examples
 from control_fde.solvers import interior_point
 from control_fde.solvers.picos_solver import Picos
 
+from .tables import print_table
+
 METHODS = ("sampled", "gkyp")
 
 
@@ -69,14 +71,6 @@ def timed(design, *arguments, repeats=1, **keywords):
     return filt, min(times)
 
 
-def print_table(rows):
-    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
-    rule = ["=" * width for width in widths]
-    for row in [rule, rows[0], rule, *rows[1:], rule]:
-        print(" ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
-    print()
-
-
 def compare_solvers():
     """Record the sampled problems of a default design, and solve them all again with each solver."""
     study = examples.scenario("process")
@@ -100,13 +94,17 @@ def main(arguments=()):
     repeats = max(parser.parse_args(arguments).repeats, 1)
     # The first LMI also imports PICOS.
     REFERENCES[0].design(method="gkyp")
-    rows = [["Design", "Reference", *(cell for method in METHODS for cell in (method, "Gap", "Time [s]"))]]
+    rows = {reference.name: [f"{reference.value:g}"] for reference in REFERENCES}
     for reference in REFERENCES:
-        rows.append([reference.name, f"{reference.value:g}"])
         for method in METHODS:
             filt, seconds = timed(reference.design, repeats=repeats, method=method)
-            rows[-1] += f"{reference.figure(filt):.5g}", f"{filt.performance.gap:.0e}", f"{seconds:.2f}"
-    print_table(rows)
+            rows[reference.name] += (
+                f"{reference.figure(filt):.5g}",
+                f"{filt.performance.gap:.0e}",
+                f"{seconds:.2f}",
+            )
+    header = ["Design", "Reference", *(cell for method in METHODS for cell in (method, "Gap", "Time [s]"))]
+    print_table("Known optima", header, rows)
     compare_solvers()
 
 

@@ -13,10 +13,10 @@ BAND = (0.2, 0.6)
 
 
 def measure(design):
-    """Return the result of a design, its seconds, and its peak memory in MB from a second, traced run."""
-    start = time.perf_counter()
+    """Return the result of a design, its CPU seconds, and its peak memory in MB from a second, traced run."""
+    start = time.process_time()
     result = design()
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     tracemalloc.start()
     design()
     peak = tracemalloc.get_traced_memory()[1] / 1e6

@@ -60,7 +60,8 @@ def test_power_system_detection(tmp_path, figures):
     for ratio in ratios.values():
         assert ratio[:50].max() < 1 < ratio[70:].min()
     medians = {label: np.median(ratio[50:]) for label, ratio in ratios.items()}
-    assert 20 < medians["Unknown-input observer"] < medians[OPTIMUM] / 2 < medians["Luenberger observer"]
+    assert 20 < medians["Unknown-input observer"] < medians[OPTIMUM] / 2
+    assert 1.1 < medians["Luenberger observer"] / medians[OPTIMUM] < 1.6
 
 
 def test_power_system_estimation(tmp_path, figures):

@@ -24,6 +24,6 @@ def test_six_frequencies_give_the_papers_lower_bound():
 
 
 def test_the_pole_search_beats_the_alternation():
-    alternation, *_, searched = against_alternation.compare("sensor", seeds=1, rounds=2, repeats=1)
-    assert alternation[1] == "alternation, 2 rounds"
-    assert float(searched[2]) > 800 and float(searched[3]) > 1
+    rows = against_alternation.compare("sensor", seeds=1, rounds=2, repeats=1)
+    snr, ratio = map(float, rows["Convex, with the pole search"][:2])
+    assert "Alternation, 2 rounds" in rows and snr > 800 and ratio > 1
