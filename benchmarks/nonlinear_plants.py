@@ -89,7 +89,9 @@ class Loop:
         point = ct.find_operating_point(system, self.state, self.levels, return_outputs=True)
         defaults = {"sensor_faults": [0, 1], "actuator_faults": 0, "sensor_noise": self.noise}
         plant = ct.linearize(system, point, copy_names=True) if linear else system
-        model = fde.FaultModel(plant, disturbances=1 if load else (), operating_point=point, **defaults | roles)
+        model = fde.FaultModel(
+            plant, disturbances=1 if load else (), operating_point=point, **defaults | roles
+        )
         return model if discrete else model.sample(self.period)
 
     def advance(self, x, u, steps):

@@ -49,16 +49,29 @@ def _peak_effects(system: System, B: Array, D: Array, levels: Array, samples: in
 
 
 class Augmented:
-    """The map from a vector `v`, the last state and then the inputs and levels now, to the state and the outputs."""
+    """The map from a vector `v`, the last state and then the inputs and levels now, to the state and the outputs.
 
-    def __init__(self, model: FaultModel, plant: NonlinearPlant, noise: Noise) -> None:
+    `free` is the place of a fault on an input. It then counts as one more disturbance, whose level comes last.
+    """
+
+    def __init__(
+        self, model: FaultModel, plant: NonlinearPlant, noise: Noise, free: int | None = None
+    ) -> None:
         system, labels = system_of(model), plant_inputs_of(model)
-        self.plant, self.period = plant, system.time.period
+        self.model, self.plant, self.noise, self.period = model, plant, noise, system.time.period
         self.order = n = len(plant.state)
+        # A fault that is an input of the plant counts as one more control, which stays at its level.
+        known = [label for label in model.controls + model.faults if label in labels]
         self.controls, loads, noises = (
             np.array([n + labels.index(label) for label in role if label in labels], dtype=int)
-            for role in (model.controls, model.disturbances, model.noise)
+            for role in (known, model.disturbances, model.noise)
         )
+        columns = [*range(len(labels), len(labels) + plant.noutputs), *map(labels.index, known)]
+        #: For each fault, the one of the outputs and the `controls` that it adds to, and its gain.
+        self.faults = [(columns.index(signal), gain) for signal, gain in plant.faults]
+        disturbances = loads
+        if free is not None:
+            loads = np.append(loads, n + plant.faults[free][0])
         self.inputs, self.has_loads = slice(n, n + len(labels)), bool(len(loads))
         self.nominal = np.concatenate([plant.state, plant.inputs, np.zeros(len(loads))])
         size, levels = len(self.nominal), np.arange(self.inputs.stop, len(self.nominal))
@@ -70,8 +83,13 @@ class Augmented:
 
         effects = np.zeros(size)
         effects[:n] = _peak_effects(system, np.eye(n), 0 * system.C, self.levels, n + _HORIZON)
-        own = system.columns(columns_of(model, model.controls + model.disturbances))
-        effects[np.append(self.controls, loads)] = _peak_effects(system, own.B, own.D, self.levels, n + 1)
+        own = system.columns(columns_of(model, [*known, *model.disturbances]))
+        effects[np.append(self.controls, disturbances)] = _peak_effects(
+            system, own.B, own.D, self.levels, n + 1
+        )
+        for label, (signal, gain) in zip(model.faults, plant.faults, strict=True):
+            if label in labels:
+                effects[n + signal] /= gain
         wide = np.divide(_UNKNOWN, effects, out=np.zeros(size), where=effects > 0)
         #: How large each entry may be, and the change in each state that the sensors can just see.
         self.scales = nonzero(np.where(self.nominal != 0, np.abs(self.nominal), wide))

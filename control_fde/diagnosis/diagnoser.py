@@ -1,7 +1,9 @@
 """The diagnoser's public face."""
 
 import textwrap
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import log
 from typing import Any
 
@@ -22,6 +24,7 @@ from .design import check_model, design, read_false_alarm_interval, read_fault_b
 from .events import SPAN, Event
 from .nonlinear import watch_nonlinear
 from .packed import Packed
+from .replay import ReplayJudge
 from .response import DiagnosisResponse, Trace
 from .sensitivity import least_amplitude
 from .source import LinearSource, Source
@@ -94,10 +97,12 @@ class Diagnoser(NotASystem):
         self._interval = duration(samples * float(model.dt), "samples" if model.dt is True else "s")
         checked, others = read_fault_bands(bands, model, units), read_variants(variants, model)
         source: Source
+        judge: Callable[..., Judge] = Judge
         if nonlinear_of(model):
             self._design, trust, source = watch_nonlinear(
                 model, checked, others, calibration, start, log(samples), self._interval
             )
+            judge = partial(ReplayJudge, source)
         else:
             learnt = None
             if calibration is not None:
@@ -112,7 +117,7 @@ class Diagnoser(NotASystem):
         self._trust = trust
         alarm = Alarm(trust.hypotheses, log(samples), trust.largest_innovation, trust.most_evidence)
         self._stream = Stream(self._design, source, alarm)
-        self._judge = Judge(
+        self._judge = judge(
             alarm.hypotheses,
             self._design.responses,
             self._design.innovations.errors,

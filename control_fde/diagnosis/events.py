@@ -18,8 +18,9 @@ from .verdict import Judge
 SPAN = 4096
 _LAST = slice(-SPAN, None)
 
-#: One sample or several: the innovations, the number of their directions that are lost, and the missing readings.
-Piece = tuple[Array, Any, Array]
+#: One sample or several: the innovations, the number of their directions that are lost, the missing readings, and
+#: what the source has `kept`.
+Piece = tuple[Array, Any, Array, Array]
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,7 +109,7 @@ class Episode:
 
     def event(self, judge: Judge, faults: Sequence[str], period: float) -> Event:
         """Explain the alarm."""
-        alarm = sum(np.size(lost) for _, lost, _ in self.before)
+        alarm = sum(np.size(lost) for _, lost, *_ in self.before)
         window, alarm = slice(max(alarm - SPAN, 0), alarm + SPAN), min(alarm, SPAN)
         verdict = judge(*_cut(_joined(self.before + self.during), window), alarm)
         return Event(
@@ -122,12 +123,12 @@ class Episode:
 
 
 def _joined(pieces: Sequence[Piece]) -> Piece:
-    innovations, lost, absent = zip(*pieces, strict=True)
-    return np.vstack(innovations), np.hstack(lost), np.vstack(absent)
+    innovations, lost, absent, kept = zip(*pieces, strict=True)
+    return np.vstack(innovations), np.hstack(lost), np.vstack(absent), np.vstack(kept)
 
 
 def _cut(piece: Piece, samples: slice) -> Piece:
-    return piece[0][samples], piece[1][samples], piece[2][samples]
+    return piece[0][samples], piece[1][samples], piece[2][samples], piece[3][samples]
 
 
 def _earlier(time: Any, seconds: float) -> Any:

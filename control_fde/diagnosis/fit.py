@@ -31,16 +31,20 @@ class Remainder:
 
     def rejects(self, innovations: Array, onset: int, misfit: float) -> bool:
         """Say whether more than noise is left from `onset` on, and more than the share `misfit` of the event."""
-        left, whole = self._filter(innovations)[0][onset:], innovations[onset:]
-        lengths = np.unique(np.minimum(4 ** np.arange(1, 8), len(left)))
-        level = _SIGNIFICANCE / (len(lengths) + 1)
-        energy, total = (np.cumsum(np.sum(each**2, axis=1))[lengths - 1] for each in (left, whole))
-        tolerated = misfit * (total - whole.shape[1] * lengths)
-        noise = self._spare * lengths
-        if np.any((energy > _MARGIN * chi2.isf(level, noise)) & (energy - noise > tolerated)):
-            return True
-        # A weak remainder that lasts stands out at one frequency. A bin holds both of its signs, but for 0.
-        peaks = 2 * np.sum(np.abs(np.fft.rfft(left, 2 * len(left), axis=0)) ** 2, axis=1) / len(left)
-        peaks[[0, -1]] /= 2
-        limit = max(chi2.isf(level / len(peaks), 2 * self._spare), 2 * chi2.isf(level / 8, self._spare))
-        return bool(peaks.max() > max(_MARGIN * limit, tolerated[-1]))
+        return exceeds_noise(self._filter(innovations)[0][onset:], innovations[onset:], self._spare, misfit)
+
+
+def exceeds_noise(left: Array, whole: Array, spare: float, misfit: float) -> bool:
+    """Say whether `left` holds more than noise of the variance `spare`, and than the share `misfit` of `whole`."""
+    lengths = np.unique(np.minimum(4 ** np.arange(1, 8), len(left)))
+    level = _SIGNIFICANCE / (len(lengths) + 1)
+    energy, total = (np.cumsum(np.sum(each**2, axis=1))[lengths - 1] for each in (left, whole))
+    tolerated = misfit * (total - whole.shape[1] * lengths)
+    noise = spare * lengths
+    if np.any((energy > _MARGIN * chi2.isf(level, noise)) & (energy - noise > tolerated)):
+        return True
+    # A weak remainder that lasts stands out at one frequency. A bin holds both of its signs, but for 0.
+    peaks = 2 * np.sum(np.abs(np.fft.rfft(left, 2 * len(left), axis=0)) ** 2, axis=1) / len(left)
+    peaks[[0, -1]] /= 2
+    limit = max(chi2.isf(level / len(peaks), 2 * spare), 2 * chi2.isf(level / 8, spare))
+    return bool(peaks.max() > max(_MARGIN * limit, tolerated[-1]))

@@ -118,7 +118,7 @@ class DiagnosisResponse(AlarmResponse):
     @one_thread()
     def _smoothed(self) -> tuple[Array, Array]:
         trace = self._trace
-        (innovations, lost, absent), judge = trace.piece, trace.judge
+        (innovations, lost, absent, _), judge = trace.piece, trace.judge
         shrink = np.eye(innovations.shape[1]) / judge.level
         channel = trace.channel.scaled(left=shrink)
         estimate, deviation = judge.courses(innovations @ shrink, lost, absent, channel, judge.bands)

@@ -36,6 +36,9 @@ class Source(Protocol):
     def run(self, samples: Array, alarm: bool) -> tuple[Array, Array]:
         """Take the first of the (samples, signals), or all of them. `alarm` says if those of the last call had one."""
 
+    def kept(self, samples: Array) -> Array:
+        """Return what the judge needs of the sample, or of each of the samples, that the last call took."""
+
     def notes(self) -> list[str]:
         """Return, once, what the user should know of the samples since the last call."""
 
@@ -118,6 +121,10 @@ class LinearSource:
                 innovations[done : done + len(stretch)] = stretch
                 done += len(stretch)
         return innovations[:done], lost[:done]
+
+    def kept(self, samples: Array) -> Array:
+        """Return no column, since the innovations hold all that the samples say of a fault."""
+        return samples[..., :0]
 
     def notes(self) -> list[str]:
         """Return nothing, since a linear model holds everywhere."""

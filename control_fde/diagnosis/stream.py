@@ -61,7 +61,7 @@ class Stream:
         innovation, lost = self.source.step(sample, complete, alarm.on)
         evidence = alarm.step(innovation) if lost < self._width else None
         time = self.count * self.period
-        self.recorder.add((innovation, lost, absent), 1, alarm.on, time, time)
+        self.recorder.add((innovation, lost, absent, self.source.kept(sample)), 1, alarm.on, time, time)
         self.count, self._end = self.count + 1, None
         return evidence
 
@@ -111,7 +111,8 @@ class Stream:
         return run
 
     def _advance(self, log: Log) -> "Run":
-        run, alarmed = Run(len(log), self._width, len(self.limits)), self.alarm.on
+        kept = len(self.source.kept(self.limits))
+        run, alarmed = Run(len(log), self._width, len(self.limits), kept), self.alarm.on
         for begin in range(0, len(log), CHUNK):
             samples, done = log.samples(begin, begin + CHUNK), 0
             missing = ~(np.abs(samples) <= self.limits)
@@ -123,6 +124,7 @@ class Stream:
                 own = slice(begin + done, begin + done + len(lost))
                 run.statistic[own], run.alarm[own] = self.alarm.run(innovations, lost < self._width)
                 run.innovations[own], run.lost[own] = innovations, lost
+                run.kept[own] = self.source.kept(samples[done : done + len(lost)])
                 done, alarmed = done + len(lost), bool(run.alarm[own].any())
         return run
 
@@ -133,11 +135,12 @@ class Run:
     time: Array
     episodes: list[Episode]
 
-    def __init__(self, samples: int, innovations: int, signals: int) -> None:
+    def __init__(self, samples: int, innovations: int, signals: int, kept: int) -> None:
         self.statistic, self.alarm = np.empty(samples), np.empty(samples, dtype=bool)
         self.innovations = np.empty((samples, innovations), np.float32)
         self.lost, self.absent = np.empty(samples, np.int16), np.zeros((samples, signals), bool)
-        self.piece = self.innovations, self.lost, self.absent
+        self.kept = np.empty((samples, kept))
+        self.piece = self.innovations, self.lost, self.absent, self.kept
         #: The number of missing readings of each signal.
         self.missing = np.zeros(signals, dtype=int)
 

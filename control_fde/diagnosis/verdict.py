@@ -39,6 +39,18 @@ class Verdict(NamedTuple):
     size: float
 
 
+def candidates_of(probabilities: Array) -> list[int]:
+    """Return the faults that are likely enough to name, the likeliest first."""
+    ranked = np.argsort(-probabilities, kind="stable").tolist()
+    return [j for j in ranked if probabilities[j] * _CANDIDATE_ODDS >= probabilities[ranked[0]] > 0]
+
+
+def peak_level(course: Array) -> float:
+    """Return the level that a fault's course reaches, which is negative if the fault mostly is."""
+    mostly_negative = course.sum() < -np.abs(course).sum() / 2
+    return float(np.quantile(np.abs(course), 1 - _PEAK_SHARE)) * (-1 if mostly_negative else 1)
+
+
 class Judge:
     """Explains alarms.
 
@@ -64,7 +76,7 @@ class Judge:
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_evidence": None, "_remainders": {}}
 
-    def __call__(self, innovations: Array, lost: Array, absent: Array, alarm: int) -> Verdict:
+    def __call__(self, innovations: Array, lost: Array, absent: Array, kept: Array, alarm: int) -> Verdict:
         """Explain (samples, innovations), in which the alarm comes on at the sample `alarm`."""
         innovations = np.asarray(innovations, dtype=float)
         self._evidence = self._evidence or Evidence(self.hypotheses)
@@ -88,13 +100,12 @@ class Judge:
         as_step = np.array([pulse.evidence for pulse in pulses]) - np.log(len(self.responses))
         probabilities[fitting] = softmax(np.logaddexp(as_noise, as_step))
         self._weigh_lookalikes(probabilities, fitting, innovations, first, alarm, end)
-        ranked = np.argsort(-probabilities, kind="stable").tolist()
-        candidates = [j for j in ranked if probabilities[j] * _CANDIDATE_ODDS >= probabilities[ranked[0]]]
+        candidates = candidates_of(probabilities)
 
-        place = fitting.index(ranked[0])
+        place = fitting.index(candidates[0])
         if as_step[place] > as_noise[place] and not absent[first:end].any():
             return Verdict(pulses[place].onset, probabilities, candidates, pulses[place].size)
-        size = self._size(ranked[0], innovations, lost, absent, first, end)
+        size = self._size(candidates[0], innovations, lost, absent, first, end)
         return Verdict(first, probabilities, candidates, size)
 
     def _rejected(self, fault: int, innovations: Array, onset: int, misfit: float) -> bool:
@@ -128,15 +139,14 @@ class Judge:
     def _size(
         self, fault: int, innovations: Array, lost: Array, absent: Array, first: int, end: int
     ) -> float:
-        """Return the level that a fault reaches, which is negative if the fault mostly is."""
+        """Return the level that a fault reaches."""
         lead = min(first, max(end - first, _LEAD))
         window = slice(first - lead, None)
         piece = innovations[window], lost[window], absent[window]
         course = self.courses(*piece, self.responses[fault], [self.bands[fault]])[0][
             0, lead : lead + end - first
         ]
-        mostly_negative = course.sum() < -np.abs(course).sum() / 2
-        return float(np.quantile(np.abs(course), 1 - _PEAK_SHARE)) * (-1 if mostly_negative else 1)
+        return peak_level(course)
 
     def courses(
         self, innovations: Array, lost: Array, absent: Array, channel: System, bands: Sequence[Bands | None]

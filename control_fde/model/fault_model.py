@@ -135,8 +135,8 @@ class FaultModel:
             setattr(self, role, tuple(label for label, _, _ in columns[role]))
         self.outputs = tuple(outputs)
         if is_nonlinear(plant):
-            self._nonlinear, system = read_nonlinear(plant, operating_point, roles["controls"])
-            at = self._nonlinear
+            at, system = read_nonlinear(plant, operating_point, roles["controls"])
+            self._nonlinear = replace(at, faults=tuple(column[1:] for column in columns["faults"]))
             operating_point = at.values(at.point)[system.nstates :], at.inputs[roles["controls"]]
         self.operating_point = read_levels(operating_point, self.outputs, self.controls, inputs)
 

@@ -102,6 +102,8 @@ class NonlinearPlant:
     inputs: Array
     #: How the controls move between the samples of a continuous plant: "zoh" or "foh".
     hold: str = "zoh"
+    #: For each fault of the model, the one of the inputs and then the outputs that it adds to, and its gain.
+    faults: tuple[tuple[int, float], ...] = ()
 
     @property
     def point(self) -> Array:
