@@ -8,7 +8,7 @@ from ..diagnosis.nuisance import WIDE
 from ..diagnosis.source import LinearSource
 from ..diagnosis.stream import Stream
 from ..model.fault_model import FaultModel
-from .linear import ADVANCE, add_deviation, add_system, conditioned
+from .linear import add_deviation, add_system, conditioned
 from .nuisance import add_nuisance, nuisance_note
 from .precision import ROUNDING_SHARE, read_precision
 from .source import Source, usage_notes
@@ -122,14 +122,15 @@ def diagnoser_header(
     if source.precision.short:
         observer, into, ranges = conditioned(observer, np.eye(len(observer.C)), start, model, levels)
         start, ranges = into @ start, ranges * _ROUNDING_SHARE / ROUNDING_SHARE
-    add_system(source, observer, np.eye(len(observer.C)))
+    # The slow hypotheses would add up the bias of a rounded observer.
+    advance = add_system(source, observer, np.eye(len(observer.C)), closely=True)
     source.field("last", len(labels), remark="each signal's last reading")
     source.constant(
         "limits", np.minimum(stream.limits, source.precision.largest), "Beyond these a reading is missing."
     )
     source.step(_READ, deviation=add_deviation(source, levels))
     before, after = add_nuisance(source, observer, start, linear.units)
-    for stage in (before, ADVANCE, after):
+    for stage in (before, advance, after):
         source.step(stage)
     _add_alarm(source, stream.alarm, len(model.faults))
 

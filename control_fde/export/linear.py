@@ -57,8 +57,7 @@ if (state->samples == 0) {
 }
 """
 
-#: The stage that takes v[$n] and on through the filter, and leaves its outputs in next[$n] and on.
-ADVANCE = """
+_ADVANCE = """
 for (int i = 0; i < $n; ++i) v[i] = state->x[i];
 for (int i = 0; i < $n + $rows; ++i) {
     $real sum = 0;
@@ -71,6 +70,28 @@ for (int i = 0; i < $n; ++i) {
     state->x[i] = v[i] + change;
     state->carry[i] = change - (state->x[i] - v[i]);
 }
+"""
+
+_ADVANCE_CLOSELY = """
+/* The rounding errors of the constants, the products, the sums and the state are all kept, in `low`. */
+$real low[$n + $rows];
+for (int i = 0; i < $n; ++i) v[i] = state->x[i];
+for (int i = 0; i < $n + $rows; ++i) {
+    next[i] = i < $n ? v[i] : 0;
+    low[i] = i < $n ? state->carry[i] : 0;
+    for (int j = 0; j < $n + $m; ++j) {
+        const $real entry = ${name}_system[i][j], product = fma$f(entry, v[j], 0);
+        const $real sum = next[i] + product, part = sum - next[i];
+        low[i] += (next[i] - (sum - part)) + (product - part) + fma$f(entry, v[j], -product);
+        low[i] += ${name}_system_low[i][j] * v[j] + (j < $n ? entry * state->carry[j] : 0);
+        next[i] = sum;
+    }
+}
+for (int i = 0; i < $n; ++i) {
+    state->x[i] = next[i] + low[i];
+    state->carry[i] = low[i] - (state->x[i] - next[i]);
+}
+for (int i = $n; i < $n + $rows; ++i) next[i] += low[i];
 """
 
 _LEARN = """
@@ -120,8 +141,11 @@ def conditioned(
     )
 
 
-def add_system(source: Source, system: System, outputs: Array) -> None:
-    """Add the constants and the state of `ADVANCE`, for `outputs` times a filter's own."""
+def add_system(source: Source, system: System, outputs: Array, closely: bool = False) -> str:
+    """Add a filter's constants and state, for `outputs` times its own. `closely` doubles a short type's precision.
+
+    Return the stage that takes v[$n] and on through the filter, and leaves its outputs in next[$n] and on.
+    """
     n, m = system.B.shape
     source.values |= {"n": n, "m": m, "p": len(outputs), "rows": len(outputs)}
     matrix = np.block([[system.shifted, system.B], [outputs @ system.C, outputs @ system.D]])
@@ -129,6 +153,11 @@ def add_system(source: Source, system: System, outputs: Array) -> None:
     source.multiplications += matrix.size
     source.field("x", n)
     source.field("carry", n)
+    if not (closely and source.precision.short):
+        return _ADVANCE
+    source.constant("system_low", matrix - source.precision.rounded(matrix), "What its rounding left.")
+    source.multiplications += 3 * matrix.size
+    return _ADVANCE_CLOSELY
 
 
 def add_filter(
@@ -149,7 +178,7 @@ def add_filter(
         gains = into @ gains
 
     n, m = system.B.shape
-    add_system(source, system, np.vstack([weight, np.eye(len(system.C))]) if len(gains) else weight)
+    advance = add_system(source, system, np.vstack([weight, np.eye(len(system.C))]) if len(gains) else weight)
     source.values["p"] = len(weight)
 
     unfilled = ""
@@ -165,7 +194,7 @@ def add_filter(
         steady = -np.linalg.solve(system.shifted, system.B)
         source.constant("steady", steady, "The state at which a constant input holds the filter.")
         source.step(_STEADY)
-    source.step(ADVANCE)
+    source.step(advance)
     if len(gains):
         source.constant("start_gains", gains, "From each of the first outputs to the error of the start.")
         source.field("start", n, remark="that error")

@@ -57,6 +57,14 @@ def test_the_c_follows_python(diagnoser, signals, tmp_path, precision, differing
     assert (found[1:3, :1400].max(axis=1) > 0.99).all()
 
 
+def test_single_precision_adds_no_more_error_than_the_rounding_of_its_inputs(tmp_path):
+    diagnoser = fde.Diagnoser(fde.examples.turbine())
+    signals = manoeuvres(diagnoser.model, 1e4, 5000)
+    exact, rounded = (diagnoser.run(*each).statistic for each in (signals, signals.astype(np.float32)))
+    found = compiled(diagnoser, "float", tmp_path)(signals)[0]
+    assert np.median(np.abs(found - exact)) < 2 * np.median(np.abs(rounded - exact))
+
+
 def test_a_plant_without_states_that_starts_at_rest(tmp_path):
     diagnoser = fde.Diagnoser(ct.ss([], [], [], 1, True), faults=0, sensor_noise=1, start="rest")
     # The fault is weak, so that the alarm has to see it end.
