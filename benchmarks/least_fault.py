@@ -2,10 +2,9 @@
 
 A test that knows the fault's shape and onset, and may raise a false alarm within T samples with the probability T/N,
 finds it in half of the runs at the amplitude Q⁻¹(T/N) / ‖G f‖, where G f is the fault's effect on the innovations
-over those samples. Run with `python -m benchmarks.least_fault`, which takes a few minutes.
+over those samples.
 """
 
-import argparse
 import warnings
 
 import control as ct
@@ -87,17 +86,25 @@ def tested_amplitudes(model, bands, signals):
     return found
 
 
-def ratios_of(name, rivals=True):
+def plants():
+    """Return the model and the bands of each published case, or of those that the package has as examples."""
+    if cases.FOLDER.is_dir():
+        return {name: (cases.load(name).model, cases.load(name).bands) for name in cases.WITH_BANDS}
+    print(f"{cases.ABSENT}, so only the example plants run\n")
+    studies = {name: fde.examples.scenario(name) for name in ("turbine", "all", "process", "sensor")}
+    return {name: (study.model, study.bands) for name, study in studies.items()}
+
+
+def ratios_of(model, bands, rivals=True):
     """Return each method's (faults × signals, horizons) amplitudes over the limit, at its best one setting."""
-    case = cases.load(name)
-    model, signals = case.model, fault_signals(case.bands, float(case.model.dt))
+    signals = fault_signals(bands, float(model.dt))
     designs = {
-        method: design(model, [bands] * len(model.faults))
-        for method, bands in [(WITH_BANDS, tuple(case.bands)), (WITHOUT_BANDS, None)]
+        method: design(model, [told] * len(model.faults))
+        for method, told in [(WITH_BANDS, tuple(bands)), (WITHOUT_BANDS, None)]
     }
     found = {method: [diagnoser_amplitudes(made, signals)] for method, made in designs.items()}
     if rivals:
-        found |= tested_amplitudes(model, case.bands, signals)
+        found |= tested_amplitudes(model, bands, signals)
     limit = limits(innovation_effects(designs[WITH_BANDS], signals))
     return {method: min(tried / limit, key=geometric_mean) for method, tried in found.items() if tried}
 
@@ -106,31 +113,25 @@ def geometric_mean(ratios):
     return stats.gmean(ratios, axis=None)
 
 
-def main(arguments=()):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "cases", nargs="*", default=cases.WITH_BANDS, help="all the cases with noise by default"
-    )
-    parser.add_argument("--no-rivals", action="store_true", help="measure only the diagnoser")
-    options = parser.parse_args(arguments)
-    if not cases.FOLDER.exists():
-        print(cases.ABSENT)
-        return
-    results = {name: ratios_of(name, not options.no_rivals) for name in options.cases}
-    methods = list(dict.fromkeys(method for ratios in results.values() for method in ratios))
+def measure():
+    return {name: ratios_of(*plant) for name, plant in plants().items()}
+
+
+def methods_of(results):
+    return list(dict.fromkeys(method for ratios in results.values() for method in ratios))
+
+
+def by_horizon(results, method):
+    """Return a method's geometric mean at each horizon, with the same weight for each plant."""
+    return stats.gmean([stats.gmean(ratios[method]) for ratios in results.values() if method in ratios])
+
+
+def print_tables(results):
+    methods = methods_of(results)
     cells = {
         name: [f"{geometric_mean(r[m]):.2f} / {r[m].max():.1f}" if m in r else "–" for m in methods]
         for name, r in results.items()
     }
     print_table("The least fault found, over the limit: geometric mean / worst", ["Case", *methods], cells)
-    by_horizon = {
-        m: [f"{x:.2f}" for x in stats.gmean(np.vstack([r[m] for r in results.values() if m in r]))]
-        for m in methods
-    }
-    print_table(
-        "The same over all the cases, by the samples allowed", ["Method", *map(str, HORIZONS)], by_horizon
-    )
-
-
-if __name__ == "__main__":
-    main(None)
+    rows = {m: [f"{x:.2f}" for x in by_horizon(results, m)] for m in methods}
+    print_table("The same over all the cases, by the samples allowed", ["Method", *map(str, HORIZONS)], rows)

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import control_fde as fde
-from benchmarks import against_rivals, rivals
+from benchmarks import detection_rates, rivals
 from benchmarks.rivals import luenberger, scoring
 from benchmarks.rivals.plant import Plant
 from control_fde import examples
@@ -191,8 +191,8 @@ def test_the_benchmark_scores_the_statistic_of_the_monitor():
 def test_the_comparison_marks_the_figures_that_we_lose(capsys):
     study, tests = examples.scenario("turbine"), [scoring.Alarm("norm", 10)]
     good, poor = (fde.FaultDetectionFilter(study.model, study.bands, poles=[pole]) for pole in (0.9, -0.9))
-    methods = {against_rivals.DEFAULTS: ([poor], tests), against_rivals.TUNED: ([poor, good], tests)}
-    against_rivals.report_detection(study, methods | {"Rival": ([good], tests)}, False, 10_000)
+    methods = {detection_rates.DEFAULTS: ([poor], tests), detection_rates.TUNED: ([poor, good], tests)}
+    detection_rates.report_detection(study, methods | {"Rival": ([good], tests)}, False, 10_000)
     rows = {line.split("  ")[1].strip(): line for line in capsys.readouterr().out.splitlines() if "%" in line}
-    assert "*" in rows[against_rivals.DEFAULTS]
-    assert "*" not in rows[against_rivals.TUNED] + rows["Rival"]
+    assert "*" in rows[detection_rates.DEFAULTS]
+    assert "*" not in rows[detection_rates.TUNED] + rows["Rival"]

@@ -1,5 +1,7 @@
 """The settings at which each rival is tried. The comparison keeps the best of them for every figure."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from . import (
@@ -20,26 +22,34 @@ LOAD_STEP, STEP_INTERVAL = 10.0, 300
 LOAD_DRIFT = LOAD_STEP / np.sqrt(STEP_INTERVAL)
 
 
+def _feasible(design, tried, *arguments):
+    """Return the design at each of the settings that the plant allows."""
+    found = []
+    for keywords in tried:
+        with suppress(ValueError, np.linalg.LinAlgError):
+            found.append(design(*arguments, **keywords))
+    return found
+
+
 def detectors(model, bands, variation, drift):
     """Return each rival's residual generators and tests, for loads that vary, and may also drift, this much."""
     # Load steps are far from Gaussian, so a filter that expects much more than their variance can do better.
     drifts = [0, drift, 30 * drift] if model.disturbances else [0]
     loads = [{"load_variation": variation, "load_drift": size} for size in drifts]
-    radii = (0.999, 0.97)
+    radii = [{"radius": radius} for radius in (0.999, 0.97)]
     return {
         # Its own normalisation is the one that discounts the directions in which it expects the loads.
         "Kalman filter": (
-            [kalman_detector(model, **load, radius=radius) for load in loads for radius in radii],
+            _feasible(kalman_detector, [load | radius for load in loads for radius in radii], model),
             chi_square_tests(whiten=False),
         ),
         "Unknown-input observer": (
-            [unknown_input_detector(model, radius=radius) for radius in radii],
+            _feasible(unknown_input_detector, radii, model),
             chi_square_tests(whiten=True),
         ),
         # Optimising it makes it slower, so it is also tried as it starts.
         "Luenberger observer": (
-            [luenberger_detector(model, bands, **load) for load in loads]
-            + [luenberger_detector(model, bands, **loads[-1], iterations=1)],
+            _feasible(luenberger_detector, [*loads, loads[-1] | {"iterations": 1}], model, bands),
             chi_square_tests(whiten=True),
         ),
     }

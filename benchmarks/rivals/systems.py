@@ -12,9 +12,16 @@ def kalman_gain(A, C, Bw, Dw, radius):
     The memory fades so that every pole lies within `radius`. Without that, a mode on the unit circle that no
     noise excites, like the sum of the power system's tie-line flows, would never be corrected.
     """
-    P = linalg.solve_discrete_are(A.T / radius, C.T, Bw @ Bw.T / radius**2, Dw @ Dw.T, s=Bw @ Dw.T / radius)
+    # In units of each output's noise, since the sensors of one plant may differ by a factor of 10⁵.
+    units = np.linalg.norm(Dw, axis=1, keepdims=True)
+    units[units == 0] = 1
+    H, V = C / units, Dw / units
+    P = linalg.solve_discrete_are(A.T / radius, H.T, Bw @ Bw.T / radius**2, V @ V.T, s=Bw @ V.T / radius)
     S = C @ P @ C.T + Dw @ Dw.T
-    return np.linalg.solve(S, (A @ P @ C.T + Bw @ Dw.T).T).T, P, S
+    L = np.linalg.solve(S, (A @ P @ C.T + Bw @ Dw.T).T).T
+    if np.abs(linalg.eigvals(A - L @ C)).max() > radius * (1 + 1e-6):
+        raise ValueError(f"the outputs do not show a mode that lies beyond the radius {radius}")
+    return L, P, S
 
 
 def innovations(A, known, C, measured, L, dt):

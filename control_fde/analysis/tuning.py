@@ -62,7 +62,10 @@ class Spectra:
 
         They resolve a delay of `lag` seconds, and the poles, as exponents, of a `cascade` and of some `others`.
         """
-        edges, poles = self.edges, np.concatenate([cascade, others, self.exponents])
+        # A close fit leaves an error that swings like a Chebyshev polynomial, however far off its poles lie.
+        shares = np.sin(np.linspace(0, np.pi / 2, len(cascade) // 2 + 2, endpoint=False)) ** 2
+        edges = np.union1d(self.edges, self.edges[:-1, None] + np.diff(self.edges)[:, None] * shares)
+        poles = np.concatenate([cascade, others, self.exponents])
         for _ in range(30):
             low, high = edges[:-1], edges[1:]
             distances = np.abs(poles - 1j * np.clip(poles.imag, low[:, None], high[:, None]))

@@ -75,6 +75,14 @@ def test_faults_that_look_alike_are_told_apart_by_their_own_bands():
     assert np.all(error < [0.2, 0.6])
 
 
+def test_a_close_fit_holds_between_the_frequencies_that_it_was_made_at():
+    model, omega = fde.examples.turbine(sensor_noise=1e-10), np.linspace(0, 2, 4001)
+    estimator = fde.FaultEstimationFilter(model, (0, 2), fault_rms=1, poles=[0.6] * 12)
+    misses = np.abs(estimator.fault_response(np.exp(0.1j * omega)) - 1) ** 2
+    error = np.sqrt(np.trapezoid(misses, omega) / 2 + estimator.performance.noise_gain**2)
+    assert list(estimator.performance.rms_error.values()) == pytest.approx([error], rel=0.01)
+
+
 def test_a_continuous_design_is_the_limit_of_sampled_ones():
     plant, errors = ct.ss(-1, 1, 1, 0), []
     for system, noise in [(plant, 0.1), (plant.sample(0.0025), 0.1 / 0.05)]:
