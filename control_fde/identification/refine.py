@@ -18,10 +18,11 @@ from .repair import repair
 from .residuals import Innovations, Learnt, free_of_start, levels_of, records_for, with_noise_times
 
 #: The model's own coefficients are changed if that leaves at most this share of the squared errors, or of their
-#: colour. A smaller gain may come from turning a load that is still, so that it hides some of the noise.
+#: colour.
 _SQUARES_LEFT, _COLOUR_LEFT = 0.9, 0.5
-#: Errors with less colour than this hide no wrong pole.
-_WHITE = 0.005
+#: Errors with less colour than this hide no wrong pole. With more than the second figure, and the loads taken
+#: for still, they show that the loads move.
+_WHITE, _MOVING = 0.005, 0.02
 
 
 def refine(model: FaultModel, logs: Any) -> FaultModel:
@@ -82,13 +83,8 @@ def relearn(model: FaultModel, logs: Any, call: str = "refine") -> Learnt:
         )
         model = _with_noise_on_every_sensor(model, runs)
         model, best = _correct_with_noise(model, runs, direct)
-        colour = _colour(best.innovations)
-        if system_of(model).nstates <= tuning.MAX_STATES and (model.disturbances or colour > _WHITE):
-            tuned = tuning.tune(model, runs)
-            rival = correct(tuned, runs, direct)
-            whiter = colour > _WHITE and _colour(rival.innovations) < _COLOUR_LEFT * colour
-            if _spread(rival) < (1 if whiter else _SQUARES_LEFT) * _spread(best):
-                model, best = _correct_with_noise(tuned, runs, direct)
+        if system_of(model).nstates <= tuning.MAX_STATES:
+            model, best = _tuned_if_better(model, best, runs, direct)
         size = max(np.sqrt(best.variance), 1e-12)
         errors = [run / size for run in best.innovations]
         refined = with_noise_times(best.model, size)
@@ -135,11 +131,29 @@ def _correct_with_noise(model: FaultModel, runs: list[Array], direct: Array) -> 
     return model, corrected
 
 
+def _tuned_if_better(
+    model: FaultModel, best: Corrected, runs: list[Array], direct: Array
+) -> tuple[FaultModel, Corrected]:
+    """Adjust the model's own coefficients, where its loads move or its errors are not white."""
+    still = correct(tuning.without_loads(model), runs, direct) if model.disturbances else best
+    colour = _colour(still.innovations)
+    if colour <= _WHITE:
+        return model, best
+    tuned = tuning.tune(model, runs, moving=False)
+    rival = correct(tuning.without_loads(tuned), runs, direct)
+    left = _colour(rival.innovations)
+    if model.disturbances and left > _MOVING:
+        loaded = _correct_with_noise(tuning.tune(model, runs, moving=True), runs, direct)
+        if _colour(loaded[1].innovations) < max(_colour(best.innovations), _WHITE):
+            return loaded
+    elif _spread(rival) < (1 if left < _COLOUR_LEFT * colour else _SQUARES_LEFT) * _spread(still):
+        return _correct_with_noise(tuned, runs, direct)
+    return model, best
+
+
 def _spread(corrected: Corrected) -> float:
-    """Return the variance of the errors, in units that do not change with the model's poles."""
+    """Return the variance of the errors of a model without loads, in units that do not change with its poles."""
     feedthrough = corrected.observer.system.D[:, : len(corrected.model.outputs)]
-    if len(feedthrough) < feedthrough.shape[1]:
-        return corrected.variance
     return corrected.variance * float(np.exp(-2 * np.linalg.slogdet(feedthrough)[1] / len(feedthrough)))
 
 
