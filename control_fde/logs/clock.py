@@ -191,7 +191,8 @@ def _other_period(spacing: Spacing, stamps: Stamps, dt: float, holder: str) -> s
                 f"if the plant's unit of time is {unit}, write the plant in seconds, or give the log a column "
                 f"'time' that counts {unit}. If both are in seconds, design for model.sample({period:g})"
             )
+    remedy = "design the filter for" if holder == "filter" else "leave out identify's dt, or use"
     return found + (
-        f"resample the log, or design the filter for model.sample({period:g}). The stamps and the plant must "
+        f"resample the log, or {remedy} model.sample({period:g}). The stamps and the plant must "
         "both have seconds as their unit"
     )

@@ -15,6 +15,8 @@ from .values import is_empty, is_number
 
 # How many rows are searched for a header, or for the labels of a long table.
 _SEARCHED_ROWS = 200
+# A column of runs may change this many times for each time that the clock goes back. Some runs go on in time.
+_CHANGES_PER_START = 12
 _SEPARATORS = (";", "\t", ",", "|", " ")
 
 
@@ -85,7 +87,8 @@ def splitting_advice(table: Table | None, starts: np.ndarray) -> str:
         if cells.ndim == 1 and len(cells) > starts.max():
             cells = cells.astype(str) if cells.dtype == object else cells
             changes = np.flatnonzero(cells[1:] != cells[:-1]) + 1
-            if np.isin(starts, changes).all() and len(changes) < len(cells) / 2:
+            most = min(_CHANGES_PER_START * len(starts), len(cells) / 2)
+            if np.isin(starts, changes).all() and len(changes) < most:
                 # A run's name does not come back, as a flag's value does.
                 choices.append((len(changes) + 1 - len(np.unique(cells)), len(changes), name))
     if not choices:

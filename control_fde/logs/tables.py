@@ -101,6 +101,8 @@ def match_labels(names: Sequence[Any], labels: Sequence[str], taken: Sequence[st
         lambda name: str(name).strip(),
         plain_name,
         lambda name: plain_name(_UNIT.sub("", str(name).strip())),
+        # python-control allows no dot in a label, and a plant's tags often have one.
+        lambda name: plain_name(_UNIT.sub("", str(name).strip()).replace(".", "_")),
         lambda name: plain_name(name[0] if isinstance(name, tuple) else name),
         lambda name: plain_name(name[-1] if isinstance(name, tuple) else name),
     )

@@ -111,6 +111,8 @@ def _from_text(cells: np.ndarray, what: str, first_row: int) -> np.ndarray:
             if is_number(cells[row])
             else f"mend that cell, or take it as a missing sample with read_csv(..., na_values=[{cell}])"
         )
+        if what.startswith("the time") and not is_number(cells[row]):
+            remedy = "mend that cell, or drop its row"
         if best.count(None) > max(len(best) // 2, 1):
             remedy = "convert the column to plain numbers, with no unit or word in its cells"
         elif row == len(cells) - 1 > 0:

@@ -150,6 +150,7 @@ WRONG = {
     "repeat": (column("time", [0, 1, 1, *K[3:]]), "repeats at sample 2"),
     "every row twice": (column("time", K // 2), "repeats.*rounded"),
     "runs": (column("time", K % 4).assign(flag=K // 2 % 2, test=K // 4), r"groupby\('test'"),
+    "no runs": (column("time", K % 4).assign(noise=np.sin(K)), "goes back.*sort the rows"),
     "daylight saving": (column("time", ZONED.tz_localize(None)), "daylight saving ended.*tz_localize"),
     "day or month": (column("time", (DATES - pd.Timedelta("1h")).strftime("%d/%m/%Y %X")), "dayfirst"),
     "no date": (column("time", ["2026-02-30 00:00:00"] * len(K)), "row 0, which is no date"),
