@@ -98,7 +98,7 @@ def on_rough_models(draws=3):
             seconds = time.process_time() - start
             detectors = [fde.FaultDetectionFilter(model, band, order=3) for model in (nominal, refined, true)]
             shares = [one.monitor(false_alarm_rate=RATE).run(*unseen).alarm.mean() for one in detectors[:2]]
-            gain = _true_fault_gain(detectors[1], true, band) / _true_fault_gain(detectors[2], true, band)
+            gain = true_fault_gain(detectors[1], true, band) / true_fault_gain(detectors[2], true, band)
             passes = fde.validate(refined, (y_new[:, :5000] + 0.3, u_new[:, :5000])).ok
             rows.append((not fde.validate(nominal, healthy).ok, *shares, gain, passes, seconds))
         refused, before, after, gain, passes, seconds = np.transpose(rows)
@@ -109,7 +109,7 @@ def on_rough_models(draws=3):
         )
 
 
-def _true_fault_gain(detector, true, band):
+def true_fault_gain(detector, true, band):
     """Return the least gain over the band from the true plant's faults to a residual of unit noise."""
     z = np.exp(1j * true.dt * np.linspace(band[1] / 200, band[1], 60))
     faults = [true.plant.input_labels.index(label) for label in true.faults]

@@ -1,7 +1,7 @@
 """A model of a plant, with its noise and its operating point, from healthy logs alone."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from ..lti.arrays import Array
 from ..lti.system import System
 from ..model.fault_model import FaultModel, revised, system_of
 from ..threads import one_thread
+from .excitation import excitation_notes
 from .feedback import direct_controls
 from .noise import margins, noise_factor
 from .predictor import MAX_REGRESSORS, ROWS_PER_REGRESSOR, fit_predictor
@@ -63,7 +64,7 @@ def identify(
     Returns
     -------
     FaultModel
-        The model. Its noise inputs are labelled ``noise_<output>``.
+        The model. Its noise inputs are labelled ``noise_<output>``, and a dot in a label becomes ``_``.
 
     See Also
     --------
@@ -137,7 +138,11 @@ def learn(
         levels = centre + scale * _equilibrium(reduced, at_zero, -centre / scale)
     point = dict(zip(layout.outputs + layout.controls, levels.tolist(), strict=False))
     model = layout.model(_innovation_form(reduced, factor, scale), records.dt, point)
-    notes = records.notes + repaired.notes(records.labels)
+    notes = (
+        records.notes
+        + repaired.notes(records.labels)
+        + excitation_notes(records.controls, [run[:, p:] for run in runs])
+    )
     model = revised(
         model, system_of(model), fit={"samples": records.samples, "free_start": True, "notes": notes}
     )
@@ -159,7 +164,16 @@ def _labels(value: Any, name: str) -> tuple[str, ...]:
         raise TypeError(
             f"{name} takes the labels of signals, not {value!r}; arrays (y, u) get their labels from it"
         )
-    return tuple(map(str, labels))
+    return _without_dots(labels)
+
+
+def _without_dots(value: Any) -> Any:
+    """Return labels, alone or in a collection, as python-control allows them. The reader matches both spellings."""
+    if isinstance(value, Mapping):
+        return {_without_dots(key): item for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(_without_dots, value))
+    return str(value).replace(".", "_") if isinstance(value, str) else value
 
 
 def _read_layout(outputs: Any, controls: Any, roles: dict[str, Any]) -> _Layout:
@@ -171,6 +185,7 @@ def _read_layout(outputs: Any, controls: Any, roles: dict[str, Any]) -> _Layout:
                 f"unexpected keyword argument {keyword!r}; identify learns the noise and the operating point "
                 f"itself, and its roles are {', '.join(known)}"
             )
+    roles = {keyword: _without_dots(value) for keyword, value in roles.items()}
     outputs, controls = _labels(outputs, "outputs"), _labels(controls, "controls")
     unknown = _labels(roles.get("disturbances"), "disturbances") + _labels(roles.get("faults"), "faults")
     if not outputs:

@@ -10,7 +10,7 @@ from ..logs.runs import read_runs
 from ..lti.arrays import Array
 
 #: What loggers write for "no value".
-SENTINELS = (-99999.0, -32768.0, -9999.9, -9999.0, -999.9, -999.25, -999.0, 9999.0, 99999.0)
+SENTINELS = (-99999.0, -32768.0, -9999.9, -9999.0, -999.9, -999.25, -999.0, 9999.0, 32767.0, 65535.0, 99999.0)
 #: A signal that is missing for longer than this ends a run. Shorter gaps are filled.
 LONGEST_FILL = 20
 #: A piece shorter than this says too little, once its unknown start is paid for.

@@ -14,10 +14,12 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from ..lti.arrays import Array, nonzero
 from .autoregression import Autoregression, affordable_lags
 from .feedback import direct_controls
-from .records import standardized
+from .records import standardized, stretches
 
 #: A reading is an outlier if it lies this many robust deviations from what its neighbours say.
 OUTLIER = 7.0
+#: A signal that repeats its last reading more often than this is no noisy one.
+_MOST_REPEATS = 0.3
 #: The most rounds of fitting and drawing. They end once the fit stops gaining this much in log variance.
 _ROUNDS, _GAIN = 12, 0.02
 
@@ -33,7 +35,7 @@ class Repaired:
     def notes(self, labels: Sequence[str]) -> tuple[str, ...]:
         """Say what was replaced."""
         notes = []
-        for kind, places in (("Missing readings", self.missing), ("Outliers", self.outliers)):
+        for kind, places in (("Missing or stuck readings", self.missing), ("Outliers", self.outliers)):
             counts = np.count_nonzero(np.vstack(places), axis=0)
             listed = ", ".join(f"{n} of {label!r}" for label, n in zip(labels, counts, strict=True) if n)
             if listed:
@@ -64,7 +66,18 @@ def repair(runs: Sequence[Array], outputs: int, *, outliers: bool = True) -> Rep
         np.where(gone | bad, new * scale + centre, old)
         for old, new, gone, bad in zip(runs, scaled, missing, wrong, strict=True)
     ]
+    for old, gone, bad in zip(runs, missing, wrong, strict=True):
+        # A sensor that drops out has a fault, which no alarm should learn to put up with.
+        held = np.diff(old, axis=0) == 0
+        gone |= bad & (np.pad(held, ((1, 0), (0, 0))) | np.pad(held, ((0, 1), (0, 0))))
+        bad &= ~gone
     excesses = [np.where(bad, old - new, 0.0) for old, new, bad in zip(runs, filled, wrong, strict=True)]
+    if outliers:
+        # The first rows have no equations of their own, so their draws are too rough to be fitted.
+        starts = [np.flatnonzero(places[:lags].any(axis=1)).max(initial=-1) + 1 for places in unknown]
+        filled, excesses = (
+            [run[k:] for run, k in zip(each, starts, strict=True)] for each in (filled, excesses)
+        )
     return Repaired(filled, missing, excesses)
 
 
@@ -98,6 +111,10 @@ def _outliers(model: Autoregression, runs: list[Array], outputs: int, unknown: l
     for run, excess, skipped in zip(runs, excesses, unknown, strict=True):
         size = np.abs(excess) / level
         suspect = (size > OUTLIER) & ~skipped
+        stuck = np.pad(_stuck(run[:, :outputs], suspect), ((0, 0), (0, run.shape[1] - outputs)))
+        if stuck.any():
+            # Their edges throw suspicion on good readings, so the rest can wait for the next round.
+            suspect[:] = False
         if suspect.any():
             # A true step of a signal is no outlier: it does not stand out of the median around it.
             height = run - median_filter(run, size=(9, 1), mode="mirror")
@@ -106,5 +123,15 @@ def _outliers(model: Autoregression, runs: list[Array], outputs: int, unknown: l
             # One outlier throws suspicion on its neighbours, so take only the worst among them.
             size = np.where(suspect, size, 0)
             suspect &= size >= maximum_filter1d(size.max(axis=1), 5)[:, None]
-        found.append(suspect)
+        found.append(suspect | stuck)
     return found
+
+
+def _stuck(run: Array, denied: Array) -> Array:
+    """Mark where a noisy signal jumps to a fixed value and later back, as that of a sensor which drops out does."""
+    stuck, repeats = np.zeros(run.shape, dtype=bool), np.diff(run, axis=0) == 0
+    for i in np.flatnonzero(repeats.mean(axis=0) < _MOST_REPEATS):
+        for start, last in stretches(repeats[:, i]):
+            if denied[max(start - 1, 0) : start + 1, i].any() and denied[last : last + 2, i].any():
+                stuck[start : last + 1, i] = True
+    return stuck
