@@ -1,4 +1,4 @@
-"""Diagnoser.from_log on measured recordings, beside two usual methods with thresholds from the healthy logs."""
+"""Diagnoser.from_log on measured and simulated recordings, beside two usual methods with empirical thresholds."""
 
 import sys
 import time
@@ -7,10 +7,12 @@ import numpy as np
 
 import control_fde as fde
 
-from . import recordings
+from . import recordings, untidy_plants
 
 #: The rivals' past samples, the window of their mean, and the healthy quantile that is their threshold.
 LAGS, WINDOW, QUANTILE = 2, 10, 0.999
+#: Of the simulated plants. The calibration's constants were chosen with another.
+SEED = 2
 
 
 def _lagged(log, recording):
@@ -67,39 +69,52 @@ def rival(method, runs, recording):
     return lambda log: np.any(statistics((_lagged(log, recording) - centre) / scale) > thresholds, axis=1)
 
 
-def ours(recording):
-    """Return the score, the longest time to learn, and how often the one declared fault is named."""
-    score, seconds, named = recordings.Score(), 0.0, 0
-    for split in recording.splits:
-        start = time.process_time()
-        diagnoser = fde.Diagnoser.from_log(split.learn, **recording.keywords)
-        seconds = max(seconds, time.process_time() - start)
-        for trial in split.trials:
-            response = diagnoser.run(trial.log)
-            score.add(trial, response.alarm)
-            if trial.faulty and recording.faults:
-                times = response.time[trial.faulty]
-                events = [event for event in response.events if times[0] <= event.start <= times[-1]]
-                named += bool(events and events[0].candidates)
-    return score, seconds, named if score.faulty and recording.faults else "-"
+def ours(*each):
+    """Return the score on some recordings, the longest time to learn, and each declared fault's response."""
+    score, seconds, faulty = recordings.Score(), 0.0, []
+    for recording in each:
+        for split in recording.splits:
+            start = time.process_time()
+            diagnoser = fde.Diagnoser.from_log(split.learn, **recording.keywords)
+            seconds = max(seconds, time.process_time() - start)
+            for trial in split.trials:
+                response = diagnoser.run(trial.log)
+                score.add(trial, response.alarm)
+                if trial.faulty and recording.faults:
+                    faulty.append((response, trial.faulty))
+    return score, seconds, faulty
+
+
+def _is_named(response, rows):
+    """Say whether the first alarm during the one declared fault has it as its candidate."""
+    times = response.time[rows]
+    events = [event for event in response.events if times[0] <= event.start <= times[-1]]
+    return bool(events and events[0].candidates)
+
+
+def compare(name, *each):
+    score, seconds, faulty = ours(*each)
+    named = sum(_is_named(*fault) for fault in faulty) if faulty else "-"
+    print(f"{name:<16}{'from_log':<12}{score}{named:>7}{seconds:>6.1f}", flush=True)
+    for method in (dynamic_pca, arx_errors):
+        score = recordings.Score()
+        for recording in each:
+            for split in recording.splits:
+                alarm = rival(method, split.learn, recording)
+                for trial in split.trials:
+                    score.add(trial, alarm(trial.log))
+        print(f"{'':<16}{method.__name__:<12}{score}", flush=True)
 
 
 def main(names=()):
     if not recordings.FOLDER.is_dir():
         print(recordings.ABSENT)
-        return
-    print(f"{'':<26}{recordings.Score.HEADER}{'named':>7}{'s':>6}")
-    for name in names or recordings.RECORDINGS:
-        recording = recordings.RECORDINGS[name]()
-        score, seconds, named = ours(recording)
-        print(f"{name:<14}{'from_log':<12}{score}{named:>7}{seconds:>6.1f}", flush=True)
-        for method in (dynamic_pca, arx_errors):
-            score = recordings.Score()
-            for split in recording.splits:
-                alarm = rival(method, split.learn, recording)
-                for trial in split.trials:
-                    score.add(trial, alarm(trial.log))
-            print(f"{'':<14}{method.__name__:<12}{score}")
+    print(f"{'':<28}{recordings.Score.HEADER}{'named':>7}{'s':>6}")
+    for name, load in recordings.RECORDINGS.items():
+        if recordings.FOLDER.is_dir() and name in (names or [name]):
+            compare(name, load())
+    for flaw in untidy_plants.FLAWS if "simulated" in (names or ["simulated"]) else ():
+        compare(flaw, *untidy_plants.untidy_recordings(flaw, SEED))
 
 
 if __name__ == "__main__":

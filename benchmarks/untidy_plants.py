@@ -69,12 +69,17 @@ def untidy_log(plant, flaw, rows, generator):
     return pd.DataFrame(signals + 20, columns=[*(f"y{i}" for i in range(p)), "u"])
 
 
-def untidy_recordings(flaw, seed=0):
+def untidy_recording(plant, flaw, rows, seed):
+    """Return a recording that is to be learnt from so many rows."""
+    log = untidy_log(plant, flaw, rows + UNSEEN, np.random.default_rng(seed))
+    unseen = log[rows:].reset_index(drop=True)
+    faulty = unseen[: ONSET + LASTING].copy()
+    faulty.loc[ONSET:, "y0"] += STEP * NOISE
+    split = Split([log[:rows]], [Trial(unseen, slice(None)), Trial(faulty, faulty=slice(ONSET, None))])
+    return Recording(1.0, list(log.columns[:-1]), ["u"], {}, [split])
+
+
+def untidy_recordings(flaw, seed):
     """Yield a recording of each plant, to be learnt from 600 rows and from 3,000."""
     for (number, plant), rows in product(enumerate(PLANTS), (600, 3000)):
-        log = untidy_log(plant, flaw, rows + UNSEEN, np.random.default_rng([seed, number, rows]))
-        unseen = log[rows:].reset_index(drop=True)
-        faulty = unseen[: ONSET + LASTING].copy()
-        faulty.loc[ONSET:, "y0"] += STEP * NOISE
-        split = Split([log[:rows]], [Trial(unseen, slice(None)), Trial(faulty, faulty=slice(ONSET, None))])
-        yield Recording(1.0, list(log.columns[:-1]), ["u"], {}, [split])
+        yield untidy_recording(plant, flaw, rows, [seed, number, rows])

@@ -6,8 +6,10 @@ through the errors of fits that had not seen them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from math import sqrt
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import product
+from math import log, sqrt
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,7 @@ from ..model.fault_model import FaultModel, revised, system_of
 from .alarm import MOST_EVIDENCE
 from .design import Design
 from .evidence import Evidence, in_batches
-from .hypotheses import Hypothesis, Spectrum
+from .hypotheses import Hypothesis, Spectrum, hypothesis
 from .trust import Trust
 
 #: Each innovation is clipped at this many robust deviations.
@@ -31,15 +33,19 @@ CLIP = 3.0
 #: An alarm needs the evidence of at least this many samples, so that one wrong reading raises none.
 FEWEST_SAMPLES = 3
 #: On the healthy logs, no hypothesis may reach more than this above the log odds that white noise gives it.
-HEADROOM = 3.0
+HEADROOM = 4.0
 #: A level of noise is raised by this share, over the root of the evidence that the logs would hold for its
 #: hypothesis. A short log says little about slow faults.
 DOUBT = 4.0
 #: The offset of each run is raised by this share, over the root of their number. The next may be further off.
-NEXT_RUN = 3.0
+NEXT_RUN = 5.0
 #: The level of a white hypothesis is raised by this share, and that of a narrower one in proportion. A wide band
 #: sees little but the variance of the noise, which comes and goes in a real plant.
 BURSTS = 0.5
+#: Every level is raised by this share, times the logarithm of the number of faults. Among many, one meets bad luck.
+MANY = 0.05
+#: Clipping takes the first large samples from an abrupt fault, and leaves a lasting offset. These spectra find that.
+OFFSETS = (Spectrum(0, 0.1, 4, 0.3),)
 #: The share of a fault's energy that may lie outside its response, on a model from logs.
 MISFIT = 0.3
 #: A control has left its range once it is this share of that range outside it, for `FEWEST_SAMPLES` in all.
@@ -109,12 +115,12 @@ def calibrated_trust(design: Design, learnt: Learnt, threshold: float, interval:
     clipped = [np.clip(run, -largest, largest) for run in runs]
     most = min(max(threshold / FEWEST_SAMPLES, 1.0), MOST_EVIDENCE)
 
-    hypotheses, usual = in_batches(design.hypotheses), np.sqrt(np.mean(np.vstack(clipped) ** 2))
+    hypotheses, usual = in_batches(_with_offsets(design)), np.sqrt(np.mean(np.vstack(clipped) ** 2))
     healthy, batch = _further_off([run / usual for run in clipped]), max(_MOST_VALUES // samples, 1)
     levels = np.concatenate(
         [_quiet_levels(hypotheses[i : i + batch], healthy, most) for i in range(0, len(hypotheses), batch)]
     )
-    levels *= usual * np.array([_margin(each.spectrum, samples) for each in hypotheses])
+    levels *= usual * np.array([_margin(each.spectrum, samples, len(model.faults)) for each in hypotheses])
     controls = np.vstack(learnt.runs)[:, p:].T
     guarantee = (
         f"The mean time to a false alarm is set to {interval}. That is an estimate and no guarantee: it rests on "
@@ -140,9 +146,21 @@ def calibrated_trust(design: Design, learnt: Learnt, threshold: float, interval:
     )
 
 
-def _margin(spectrum: Spectrum, samples: int) -> float:
+def _with_offsets(design: Design) -> list[Hypothesis]:
+    """Return the design's hypotheses, and for each fault those of a lasting offset of a few deviations."""
+    added = []
+    for (fault, response), spectrum in product(enumerate(design.responses), OFFSETS):
+        with suppress(np.linalg.LinAlgError):
+            own = hypothesis(fault, response, spectrum)
+            added.append(replace(own, weight=own.weight / len(design.responses)))
+    total = 1 + sum(each.weight for each in added)
+    return [replace(each, weight=each.weight / total) for each in (*design.hypotheses, *added)]
+
+
+def _margin(spectrum: Spectrum, samples: int, faults: int) -> float:
     """Return the factor on a hypothesis's noise, for what so many healthy samples happened not to show."""
-    return 1 + DOUBT / sqrt(samples * spectrum.rate) + BURSTS * (spectrum.high - spectrum.low) / np.pi
+    width = (spectrum.high - spectrum.low) / np.pi
+    return 1 + DOUBT / sqrt(samples * spectrum.rate) + BURSTS * width + MANY * log(faults)
 
 
 def _further_off(runs: Sequence[Array]) -> list[Array]:
