@@ -1,6 +1,6 @@
 """The fault estimation filter."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import control as ct
@@ -121,6 +121,12 @@ class FaultEstimationFilter(DesignedFilter):
         if self.reference is not None:
             wanted = Reference(System.of(self.reference))
         return {"estimation error": largest_gain(faults(omega) - wanted(omega))}
+
+    def _summary(self) -> tuple[list[Sequence[str]], tuple[str, ...]]:
+        rows, notes = super()._summary()
+        if self.reference is not None:
+            rows.append(("reference", f"a system of {self.reference.nstates} states, in place of a delay"))
+        return rows, notes
 
     def _remarks(self) -> list[str]:
         if self.reference is not None:

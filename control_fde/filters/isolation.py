@@ -1,5 +1,6 @@
 """The fault isolation filter: a bank of detectors."""
 
+from collections.abc import Sequence
 from itertools import compress
 from typing import TYPE_CHECKING, Any
 
@@ -102,6 +103,13 @@ class FaultIsolationFilter(DesignedFilter):
             for i, j in overshadowed(rows)
         ]
         return notes + [f"No member sees {fault!r}." for fault in compress(faults, rows.sum(axis=0) == 0)]
+
+    def _summary(self) -> tuple[list[Sequence[str]], tuple[str, ...]]:
+        rows, notes = super()._summary()
+        for label, seen, gains in zip(self.output_labels, self.signatures, self.fault_gains, strict=True):
+            faults = compress(zip(self.model.faults, gains, strict=True), seen)
+            rows.append((label, "sees " + ", ".join(f"{fault} (gain {gain:.3g})" for fault, gain in faults)))
+        return rows, notes
 
     @property
     def signatures(self) -> Array:
