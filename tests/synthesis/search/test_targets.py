@@ -6,7 +6,7 @@ import pytest
 
 import control_fde as fde
 from benchmarks import cases
-from benchmarks.independent import discrepancies
+from benchmarks.independent import Sweep, discrepancies
 from benchmarks.plants import random_plant
 from benchmarks.random_sweep import trial
 
@@ -74,9 +74,16 @@ def test_single_frequencies_get_the_least_order_and_say_so():
     detector = fde.FaultDetectionFilter(fde.examples.turbine(None), (2, 2))
     assert np.sort_complex(detector.shaping_poles) == pytest.approx([-0.2 - 2j, -0.2 + 2j], rel=1e-5)
     assert "single frequency" in str(detector.performance)
-    assert detector.performance.fault_gain == pytest.approx(abs(detector.fault_response(2j)))
+    through_the_plant = Sweep(detector).channel(np.array([2.0]), detector.model.faults)
+    assert detector.performance.fault_gain == pytest.approx(abs(through_the_plant.item()))
     estimator = fde.FaultEstimationFilter(fde.examples.turbine(), (0, 0), beta=0)
     assert estimator.fault_response.dcgain() == pytest.approx(1, abs=1e-6)
+
+
+def coarse(filt, **keywords):
+    """The design with the same poles that is imposed at a few frequencies only, so its bounds lie apart."""
+    frequencies = np.concatenate([np.linspace(low, high, 4) for low, high in filt.bands])
+    return type(filt)(filt.model, filt.bands, poles=filt.shaping_poles, frequencies=frequencies, **keywords)
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -84,19 +91,25 @@ def test_random_plants_get_a_verified_detector_or_a_true_refusal(seed):
     verdict, detector = trial(fde.FaultDetectionFilter, *random_plant(seed, max_states=12), order=2)
     assert verdict in ("verified", "infeasible")
     if detector is not None:
-        assert detector.bounds[0] == pytest.approx(detector.performance.snr)
-        assert detector.bounds[0] <= detector.bounds[1] <= detector.performance.snr_ceiling
+        sweep = Sweep(detector)
+        snr = (sweep.fault_gain(detector.bands) / sweep.noise_gain()) ** 2
+        assert detector.bounds[0] == pytest.approx(snr, rel=2e-3)
+        # Each design's bound must hold for the other's filter.
+        rival = coarse(detector)
+        assert snr <= 1.002 * rival.bounds[1] and rival.performance.snr <= 1.002 * detector.bounds[1]
+        assert 0.9 * detector.bounds[1] <= snr <= detector.performance.snr_ceiling
 
 
 @pytest.mark.parametrize("seed", range(16, 24))
 def test_random_plants_get_a_verified_estimator_or_a_true_refusal(seed):
     model, bands = random_plant(seed, max_states=8)
-    keywords = {"order": 3, "beta": 0.01, "delay": 2 if model.dt else 0.3}
-    verdict, estimator = trial(fde.FaultEstimationFilter, model, bands, **keywords)
+    keywords = {"beta": 0.01, "delay": 2 if model.dt else 0.3}
+    verdict, estimator = trial(fde.FaultEstimationFilter, model, bands, order=3, **keywords)
     assert verdict in ("verified", "infeasible")
     if estimator is not None:
-        record = estimator.performance
-        assert estimator.bounds[1] == pytest.approx(
-            0.01 * record.noise_gain**2 + 0.99 * record.estimation_error**2
-        )
-        assert record.gap <= 1e-3
+        sweep = Sweep(estimator)
+        cost = 0.01 * sweep.noise_gain() ** 2 + 0.99 * sweep.estimation_error(bands, estimator.delay) ** 2
+        assert estimator.bounds == pytest.approx((cost, cost), rel=3e-3)
+        # No filter beats the bound of a coarser design, and that design's filter does not beat this one.
+        low, high = coarse(estimator, **keywords).bounds
+        assert 0.997 * low <= cost <= 1.003 * high
