@@ -13,6 +13,10 @@ from ...lti.norms import largest_gain
 from ...solvers.blocks import gain_blocks, scalar_block
 from ...solvers.interior_point import Cone, Program, Solve
 
+# A direction with less than this share of the largest response is rounding. Near that edge, the frequencies decide
+# on which side it falls. So the bound covers weaker directions, and a search keeps to stronger ones.
+_USED, _COVERED, _SEARCHED = 1e-12, 5e-13, 1.5e-12
+
 
 @dataclass(frozen=True)
 class Weights:
@@ -46,6 +50,8 @@ class Errors:
     wanted: list[Array]
     fixed: Array
     free: Array
+    #: Whether these errors serve a search, and not the final filter.
+    rough: bool = False
 
     @classmethod
     def of(cls, responses: list[Array], wanted: Array) -> "Errors":
@@ -68,7 +74,7 @@ class Errors:
         U, s, _ = np.linalg.svd(data, full_matrices=False)
         largest = s.max(initial=0.0)
         # A direction far below the noise buys nothing, and one at rounding level is not real.
-        kept = s > max(1e-4 * min(np.sqrt(noise), largest), 1e-12 * largest)
+        kept = s > max(1e-4 * min(np.sqrt(noise), largest), (_SEARCHED if self.rough else _USED) * largest)
         variances = 1 / (s[kept] ** 2 + noise)
         coordinates = (U[:, kept] * np.sqrt(variances)).T
         return wanted @ (coordinates @ data).T, coordinates, variances
@@ -172,7 +178,7 @@ def dual_bound(errors: Errors, weights: Weights, K: Array, slopes: list[Array]) 
     ]
     Y = np.hstack([2 * root * X, *(real_columns(Y) / f for f, Y in zip(factors, slopes, strict=True))])
     _, s, Vt = np.linalg.svd(np.hstack(stacked), full_matrices=False)
-    Vt = Vt[s > 1e-12 * s.max(initial=0.0)]
+    Vt = Vt[s > (_SEARCHED if errors.rough else _COVERED) * s.max(initial=0.0)]
     Y0, *parts = np.split(Y - Y @ Vt.T @ Vt, np.cumsum([M.shape[1] for M in stacked])[:-1], axis=1)
     moved = [f * complex_stack(part, len(G)) for f, part, G in zip(factors, parts, responses, strict=True)]
     sizes = [float(np.linalg.svd(M, compute_uv=False).sum()) for M in moved]

@@ -16,6 +16,8 @@ from ...solvers.interior_point import Solve
 from ...structure.family import Family, Structure
 from .grids import BandGrid, band_grid
 
+#: The relative accuracy of the sampled problems of a search.
+SEARCH_ACCURACY = 5e-4
 #: For each requirement, the frequencies at which it is imposed.
 Points = list[Array]
 #: By the name of a figure: the method's value, the measured one, and the absolute slack between them.

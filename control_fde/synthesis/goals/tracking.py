@@ -14,7 +14,7 @@ from ...solvers import interior_point
 from ...solvers.interior_point import Solve
 from ...structure.family import Family
 from .fitting import Errors, Weights, dual_bound, solve_sampled
-from .goal import Assessment, Claims, Goal, Points, Relaxation, Requirement, joined
+from .goal import SEARCH_ACCURACY, Assessment, Claims, Goal, Points, Relaxation, Requirement, joined
 
 #: The error that an estimator aims at by default.
 DEFAULT_ERROR = 0.1
@@ -107,7 +107,7 @@ class Tracking(Following):
         """Minimise the cost at these frequencies."""
         if self.trivial:
             return Relaxation(np.zeros((self.rows, family.size)), 0.0, 1.0, [])
-        errors = self.errors(family, points)
+        errors = replace(self.errors(family, points), rough=accuracy >= SEARCH_ACCURACY)
         K, slopes = solve_sampled(errors, self.weights, 0.0, solve, accuracy)
         return Relaxation(K, dual_bound(errors, self.weights, K, slopes)[0], self.weights.noise, slopes)
 

@@ -60,7 +60,9 @@ def _search_order(search: PoleSearch, order: int, lower: Trial | None, target: f
     for start in sorted(starts, key=lambda trial: trial.cost):
         if found is None or target < found.cost < _CLOSE * target:
             hopeless = 0 < target * search.goal.pole_gain < start.cost
-            trial = start if hopeless else search.improve(start, _budget(start), target)
+            trial = (
+                start if hopeless else search.improve(start, _budget(start), target, persistent=not target)
+            )
             found = trial if found is None or trial.cost < found.cost else found
     return found
 

@@ -17,13 +17,13 @@ from ...lti.basis import Basis, sections_of
 from ...lti.timebase import Timebase
 from ...solvers import interior_point
 from ...structure.family import Family, Structure
-from ..goals.goal import Assessment, Goal, Points, Relaxation, joined
+from ..goals.goal import SEARCH_ACCURACY, Assessment, Goal, Points, Relaxation, joined
 from ..methods.sampled import exchange
 
-# The relative accuracy of each sampled problem.
-_ACCURACY = 5e-4
 # The least step of the differences that give the gradient, the largest that is one-sided, and the largest of all.
 _LEAST_STEP, _ONE_SIDED, _LARGEST_STEP = 2.0**-17, 2.0**-14, 2.0**-6
+# The step of central differences that rounding does not limit.
+_CENTRAL = 2.0**-7
 # Each step is rounded to about this share of its size. Rounding errors then almost never change the poles that are
 # tried, so they cannot grow from one step to the next.
 _LATTICE = 1 / 16
@@ -33,6 +33,8 @@ _REFINEMENTS, _FAIR = 4, 0.1
 _SLOW_POLE_PRICE = 0.01
 # The least and the largest radius of the trust region.
 _RADII = (0.01, 3.0)
+# A descent that gained this share, and ends where the slope is still this steep, has ended at a kink.
+_KINK_GAIN, _KINK_SLOPE = 0.02, 0.02
 # A target is given up where it is further than this many times the gain of the last window of steps, or further
 # than both this many times the gain of the last four steps and this share of the cost.
 _WINDOWS_LEFT, _RECENT_LEFT, _NEAR = 4, 6, 0.1
@@ -140,7 +142,7 @@ class PoleSearch:
         with suppress(SolverError, np.linalg.LinAlgError):
             for _ in range(_REFINEMENTS):
                 points = joined(points, [omega[: family.basis.size + 2] for omega in hints or points])
-                relaxation = self.goal.relax(family, points, interior_point.solve, _ACCURACY)
+                relaxation = self.goal.relax(family, points, interior_point.solve, SEARCH_ACCURACY)
                 seen = self.goal.assess(family, relaxation.K, rounds=1)
                 if not 0 < relaxation.bound < np.inf:
                     return None
@@ -172,15 +174,17 @@ class PoleSearch:
             return replace(trial, cost=max(trial.cost, outcome.bound))
         return trial
 
-    def _slow_pole_penalty(self, family: Family) -> float:
-        return _SLOW_POLE_PRICE * float(np.sum(self.space.slow_rate / family.time.decay(family.basis.poles)))
+    def _slow_pole_penalty(self, poles: Array) -> float:
+        return _SLOW_POLE_PRICE * float(np.sum(self.space.slow_rate / self.space.time.decay(poles)))
 
     def _merit(self, trial: Trial) -> float:
-        return float(np.log(trial.cost) + self._slow_pole_penalty(trial.family))
+        return float(np.log(trial.cost) + self._slow_pole_penalty(trial.family.basis.poles))
 
     def _gradient(self, coordinates: PoleCoordinates, x: Array, trial: Trial) -> Array:
         """Return the gradient of the merit."""
         relaxation = trial.relaxation
+        if not np.any(relaxation.variance_slope):
+            return self._noiseless_gradient(coordinates, x, trial)
         coefficients = relaxation.K @ trial.family.weights
         weighted = np.sqrt(np.reshape(relaxation.variance_slope, (-1, 1))) * coefficients
 
@@ -191,29 +195,48 @@ class PoleSearch:
                 np.vdot(slope, family.shaped(moved, omega, r.columns)).real for r, omega, slope in terms
             )
             cost = float(noise_cost + sum(changes))
-            return cost / relaxation.bound + self._slow_pole_penalty(family)
+            return cost / relaxation.bound + self._slow_pole_penalty(family.basis.poles)
 
         def at(step: Array) -> float:
             return lagrangian(self.space.family_of(coordinates.sections(x + step)))
 
-        size = self._difference_step(trial)
+        size = float(power_of_two(np.clip(10 * np.sqrt(self._rounding(trial)), _LEAST_STEP, _LARGEST_STEP)))
         steps = size * np.eye(len(x))
         if size > _ONE_SIDED:
             return np.array([at(step) - at(-step) for step in steps]) / (2 * size)
         return (np.array([at(step) for step in steps]) - lagrangian(trial.family)) / size
 
-    def _difference_step(self, trial: Trial) -> float:
-        """Return a step that rounding does not swamp. A noisy filter's response is a difference of huge terms."""
+    def _noiseless_gradient(self, coordinates: PoleCoordinates, x: Array, trial: Trial) -> Array:
+        """Return the gradient where the noise has no weight, and so the coefficients are huge.
+
+        Held still instead, the filter's numerator leaves each response scaled by the ratio of two denominators, in
+        which nothing cancels.
+        """
+        relaxation, time = trial.relaxation, self.space.time
+        terms = zip(relaxation.slopes, self.goal.responses(trial.family, trial.points), strict=True)
+        pulls = np.concatenate([np.sum(Y.conj() * (relaxation.K @ G), axis=(1, 2)) for Y, G in terms])
+        omega = np.concatenate(trial.points)
+        q, pulls = time.point(omega[omega < np.inf])[:, None] + time.offset, pulls[omega < np.inf]
+
+        def at(step: Array) -> float:
+            poles = np.concatenate(coordinates.sections(x + step))
+            ratio = np.prod((q - trial.family.basis.poles) / (q - poles), axis=1)
+            return (pulls @ ratio).real / relaxation.bound + self._slow_pole_penalty(poles)
+
+        return np.array([at(step) - at(-step) for step in _CENTRAL * np.eye(len(x))]) / (2 * _CENTRAL)
+
+    def _rounding(self, trial: Trial) -> float:
+        """Return the share of the cost that is rounding. A noisy filter's response is a difference of huge terms."""
         relaxation = trial.relaxation
         terms = zip(relaxation.slopes, self.goal.responses(trial.family, trial.points), strict=False)
         size = sum(np.sum(np.abs(Y) * (np.abs(relaxation.K) @ np.abs(G))) for Y, G in terms)
-        step = 10 * np.sqrt(np.finfo(float).eps * size / relaxation.bound)
-        return float(power_of_two(np.clip(step, _LEAST_STEP, _LARGEST_STEP)))
+        return float(np.finfo(float).eps * size / relaxation.bound)
 
-    def improve(self, start: Trial, budget: int, target: float = 0.0) -> Trial:
+    def improve(self, start: Trial, budget: int, target: float = 0.0, persistent: bool = False) -> Trial:
         """Descend by BFGS in a trust region. With a `target` cost, give up once it is out of reach.
 
-        The cost has kinks, so a step that fails still teaches the curvature.
+        The cost has kinks, so a step that fails still teaches the curvature. A `persistent` descent starts
+        afresh from a kink while its budget lasts.
         """
         coordinates = PoleCoordinates(start.family.time, start.family.basis.sections, self.space.rate)
         x, radius, window = 0 * coordinates.centre, 1.0, 4 + len(coordinates.centre) // 2
@@ -225,7 +248,7 @@ class PoleSearch:
         while best.cost > self.goal.negligible:
             step = -H @ gradient
             step = np.clip(x + _rounded(step * min(1, radius / max(np.abs(step).max(), 1e-300))), *limits) - x
-            if -gradient @ step < _ACCURACY / 5:
+            if -gradient @ step < SEARCH_ACCURACY / 5:
                 break
             tried = x + step
             trial = self._try(self.space.family_of(coordinates.sections(tried)), best.seen.peaks, best.cost)
@@ -247,6 +270,10 @@ class PoleSearch:
             if trial is not None:
                 slope = self._gradient(coordinates, tried, trial)
                 H, gradient = _bfgs(H, step, slope - gradient), slope if trial is best else gradient
+        kink = history[0] - history[-1] > _KINK_GAIN and np.abs(gradient).max() > _KINK_SLOPE
+        if kink and persistent and len(history) + window < budget:
+            # The curvature learnt at a kink holds the steps too short to follow its ridge, so forget it.
+            return self.improve(best, budget - len(history), persistent=True)
         return best
 
 
