@@ -26,7 +26,7 @@ _UNKNOWN = 1e3
 _LEVEL_GAIN, _LEVEL_FADING = 0.3, 1e-5
 # In noise deviations of the sensors: the error of one sample's integration, and the noise that is put on each state,
 # without which the gain of an integrator or of a mode that turns unstable would stay at zero.
-_INTEGRATION_ERROR, _STATE_NOISE = 1e-3, 3e-4
+_INTEGRATION_ERROR, _STATE_NOISE = 1e-3, 3e-3
 # The samples over which the effect of a state on the sensors is taken.
 _HORIZON = 30
 # The step of a forward difference, as a share of the variable's size.
@@ -117,9 +117,9 @@ class Augmented:
         with np.errstate(all="ignore"):
             self.curvatures = self._curvatures()
 
-    def fresh(self, absent: Array) -> Array:
+    def fresh(self, absent: Array | None) -> Array:
         """Return the covariance that a sample adds to `v`, where `absent` marks its missing controls."""
-        if not absent.any():
+        if absent is None:
             return self._fresh
         covariance, places = self._fresh.copy(), len(self.nominal) - self.order + self.controls[absent]
         covariance[places, places] = self.unknown_controls[absent] ** 2
@@ -150,11 +150,11 @@ class Augmented:
         return state
 
     def jacobians(
-        self, time: float, v: Array, state: Array, first: bool, controls: Array
+        self, time: float, v: Array, state: Array, first: bool, controls: Array | None
     ) -> tuple[Array, Array]:
         """Return the derivative of its `state` by `v`, and of the outputs by that. `controls` marks those to vary."""
         n, size, transition = self.order, len(self.nominal), self.transition
-        inputs = self._random + self.controls[controls].tolist()
+        inputs = self._random if controls is None else self._random + self.controls[controls].tolist()
         varied, scales = [*range(n), *inputs], self._steps
         if not self.plant.dt and not first:
             update, _, params = transition.functions
@@ -162,19 +162,19 @@ class Augmented:
             transition.respect(_differences(rates, v[:n], range(n), scales))
         moving = varied + [i + size - n for i in inputs] if transition.linear_inputs else varied
         by_v = _differences(lambda at: self.state(time, at, first), v, moving, scales)
-        by_v[n:, size:] = np.eye(size - n)
+        by_v[n:, size:] = self.spread[n:size, n:]
         return by_v, _differences(lambda at: self.outputs(time, at), state, varied, scales)
 
     def features(self, by_v: Array, by_state: Array) -> Array:
         """Return the Jacobians' entries, in units in which equal changes do about equal harm to a held gain."""
-        return np.append(by_v[: self.order], by_state) * self._feature_units
+        return np.concatenate([by_v[: self.order], by_state], axis=None) * self._feature_units
 
     def _curvatures(self) -> Array:
         """Return how fast the `features` change with each entry of the state, at the operating point."""
-        n, size, none = self.order, len(self.nominal), np.zeros(len(self.controls), dtype=bool)
+        n, size = self.order, len(self.nominal)
 
         def jacobians(point: Array) -> tuple[Array, Array]:
-            return self.jacobians(0.0, np.append(point, point[n:]), point, False, none)
+            return self.jacobians(0.0, np.append(point, point[n:]), point, False, None)
 
         by_v, by_state = jacobians(self.nominal)
         moves, shows = by_v[:n] / self.resolution[:, None], by_state / self.levels[:, None]
@@ -218,7 +218,7 @@ def _differences(
             moved = point.copy()
             moved[index] += step
             change = function(moved) - centre
-            if isfinite(change.sum()):
+            if isfinite(change.dot(change)):
                 jacobian[:, index] = change / step
                 break
     return jacobian

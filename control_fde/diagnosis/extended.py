@@ -1,8 +1,10 @@
 """An extended Kalman filter whose gain is held for as long as the plant allows."""
 
-from math import isfinite
+from math import hypot, isfinite
+from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..lti.arrays import Array
 from .augmented import Augmented
@@ -17,14 +19,21 @@ SHARES = (1.0, 0.5, 0.1, 0.0)
 _LOST = 0.03
 
 
+def _solved(result: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return a LAPACK result less its status. On matrices this small, NumPy's wrappers cost more than the work."""
+    if result[-1]:
+        raise np.linalg.LinAlgError("the factorisation did not converge")
+    return result[:-1]
+
+
 def _repeated(step: Array, added: Array, covariance: Array, count: int) -> Array:
     """Apply P ← step P stepᵀ + added so many times, by squaring."""
     while count:
         if count % 2:
-            covariance = step @ covariance @ step.T + added
+            covariance = step.dot(covariance).dot(step.T) + added
         count //= 2
         if count:
-            step, added = step @ step, step @ added @ step.T + added
+            step, added = step.dot(step), step.dot(added).dot(step.T) + added
     return covariance
 
 
@@ -48,13 +57,18 @@ class ExtendedFilter:
         self.gain = np.zeros((size + m, p))
         self.by_v, self.by_state = np.zeros((size, len(plant.spread))), np.zeros((p, size))
 
+    @property
+    def _kept(self) -> Array:
+        """From the error in `v` to what the gain leaves of it in the estimate."""
+        return self.by_v - self.gain[: len(self.estimate)].dot(self.by_state).dot(self.by_v)
+
     def catch_up(self, samples: int) -> None:
         """Bring the covariance over so many complete samples at the present gain."""
         if samples:
             plant, gain = self.plant, self.gain[: len(self.estimate)]
-            kept = self.by_v - gain @ self.by_state @ self.by_v
-            added = kept @ plant.fresh(np.zeros(0)) @ kept.T + gain * plant.variances @ gain.T
-            self.covariance = _repeated(kept @ plant.spread, added, self.covariance, samples)
+            kept = self._kept
+            added = kept.dot(plant.fresh(None)).dot(kept.T) + (gain * plant.variances).dot(gain.T)
+            self.covariance = _repeated(kept.dot(plant.spread), added, self.covariance, samples)
 
     def predict(self, time: float, known: Array, first: bool) -> tuple[Array, Array, Array] | None:
         """Return `v`, the state and the outputs at the next sample, or None outside the plant's domain.
@@ -63,12 +77,14 @@ class ExtendedFilter:
         """
         plant = self.plant
         for share in SHARES:
-            last = self.estimate + (1 - share) * (self.linearised_at - self.estimate)
-            last[plant.controls] = self.estimate[plant.controls]
-            v = np.append(last, (known + plant.carry @ last)[plant.order :])
+            last = self.estimate
+            if share < 1:
+                last = last + (1 - share) * (self.linearised_at - last)
+                last[plant.controls] = self.estimate[plant.controls]
+            v = np.concatenate([last, (known + plant.carry.dot(last))[plant.order :]])
             state = plant.state(time, v, first, adapt=True)
             outputs = plant.outputs(time, state)
-            if isfinite(state.sum() + outputs.sum()):
+            if isfinite(state.dot(state) + outputs.dot(outputs)):
                 return v, state, outputs
         return None
 
@@ -78,33 +94,37 @@ class ExtendedFilter:
         prediction: tuple[Array, Array, Array],
         y: Array,
         first: bool,
-        absent: Array,
+        absent: Array | None,
         vary: Array | None,
+        stale: bool,
     ) -> tuple[Array, int]:
         """Correct a prediction by outputs that may hold NaN, with the best gain.
 
-        `absent` marks the missing controls. Unless `vary` is None the Jacobians are renewed, for those controls too.
-        Return the innovations, and the number of them that are lost.
+        `absent` marks any missing controls. If the Jacobians are `stale` they are renewed, also by the controls that
+        `vary` marks. Return the innovations, and the number of them that are lost.
         """
         plant, (prior, state, outputs) = self.plant, prediction
-        seen, n = np.flatnonzero(y == y), plant.order
-        levels, variances = plant.levels[seen], plant.variances[seen] / plant.levels[seen] ** 2
-        covariance = plant.spread @ self.covariance @ plant.spread.T + plant.fresh(absent)
-        v, nonlinear = prior, bool(np.abs((y - outputs)[seen] / levels).max(initial=0) > LARGE)
-        if nonlinear and vary is None:
-            vary = absent
+        seen = slice(None) if isfinite(y.dot(y)) else np.flatnonzero(y == y)
+        n, levels = plant.order, plant.levels[seen]
+        variances, error = plant.variances[seen] / levels**2, (y - outputs)[seen] / levels
+        covariance = plant.spread.dot(self.covariance).dot(plant.spread.T) + plant.fresh(absent)
+        v, nonlinear = prior, error.dot(error) > LARGE**2
         for _ in range(_ITERATIONS):
-            if vary is not None:
+            if stale or nonlinear:
                 self.by_v, self.by_state = plant.jacobians(time, v, state, first, vary)
                 self.linearised_at = state
-            H = self.by_state[seen] @ self.by_v / levels[:, None]
-            values, vectors = np.linalg.eigh(H @ covariance @ H.T + np.diag(variances))
-            values = np.maximum(values, variances.min(initial=1))
-            root = vectors.T / np.sqrt(values)[:, None]
-            gain = covariance @ H.T @ root.T @ root
-            error = (y - outputs)[seen] / levels + H @ (v - prior)
-            step = prior + gain @ error - v
-            self.estimate = state + self.by_v @ step
+            if not len(levels):
+                self.estimate, self.covariance, self.gain[:] = state, self.by_v @ covariance @ self.by_v.T, 0
+                return np.zeros(len(self._directions)), len(self._directions)
+            H = self.by_state[seen].dot(self.by_v) / levels[:, None]
+            cross = covariance.dot(H.T)
+            values, vectors = _solved(lapack.dsyev(H.dot(cross) + np.diag(variances)))
+            root = vectors.T / np.sqrt(np.maximum(values, min(variances)))[:, None]
+            gain = cross.dot(root.T).dot(root)
+            if v is not prior:
+                error = (y - outputs)[seen] / levels + H @ (v - prior)
+            step = prior + gain.dot(error) - v
+            self.estimate = state + self.by_v.dot(step)
             if not nonlinear:
                 break
             for share in SHARES:
@@ -121,27 +141,30 @@ class ExtendedFilter:
                 break
             v, state, outputs = v + share * step, moved, reading
 
-        gain = self.by_v @ gain
-        kept = self.by_v - gain @ H
-        self.covariance = kept @ covariance @ kept.T + gain * variances @ gain.T
-        U, weights, Vt = np.linalg.svd(self._directions[:, seen] @ root.T, full_matrices=False)
-        usable = weights > _LOST
-        whitening = U[:, usable] @ Vt[usable] @ root
+        gain = self.by_v.dot(gain)
+        kept = self.by_v - gain.dot(H)
+        self.covariance = kept.dot(covariance).dot(kept.T) + (gain * variances).dot(gain.T)
+        U, weights, Vt = _solved(lapack.dgesvd(self._directions[:, seen].dot(root.T), full_matrices=False))
+        usable = sum(weight > _LOST for weight in weights.tolist())
+        whitening = U[:, :usable].dot(Vt[:usable]).dot(root)
         self.gain[:] = 0
-        self.gain[:, seen] = np.vstack([gain, whitening]) / levels
-        return whitening @ error, len(whitening) - int(usable.sum())
+        self.gain[:, seen] = np.concatenate([gain, whitening]) / levels
+        return whitening.dot(error), len(whitening) - usable
 
     @property
     def correction(self) -> Array:
         """The share of each sensor's error that the gain takes up in each output, in noise deviations."""
         levels = self.plant.levels
-        return self.by_state @ self.gain[: len(self.estimate)] * levels / levels[:, None]
+        return self.by_state.dot(self.gain[: len(self.estimate)]) * levels / levels[:, None]
 
     @property
     def margin(self) -> float:
         """The share of the estimate's error that fades in a sample, in its slowest mode."""
-        step = (self.by_v - self.gain[: len(self.estimate)] @ self.by_state @ self.by_v) @ self.plant.spread
-        return 1 - float(np.abs(np.linalg.eigvals(step)).max())
+        step = self._kept.dot(self.plant.spread)
+        if not isfinite(np.vdot(step, step)):
+            raise np.linalg.LinAlgError("the gain is not finite")
+        real, imaginary, *_ = _solved(lapack.dgeev(step, compute_vl=False, compute_vr=False))
+        return 1 - max(map(hypot, real.tolist(), imaginary.tolist()))
 
     def doubt(self, factor: float) -> None:
         """Widen the deviation of the plant's state by a factor, up to the size of the state itself."""

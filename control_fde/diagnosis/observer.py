@@ -1,6 +1,7 @@
 """The innovations of a nonlinear plant, from its own equations run as the observer."""
 
 from copy import deepcopy
+from math import hypot, isfinite, isnan
 
 import numpy as np
 
@@ -161,60 +162,59 @@ class NonlinearSource:
         """Take any one sample, with a new gain."""
         plant, own, width = self.plant, self.filter, len(self._whitening)
         time, first, absent = self.count * plant.period, bool(self.restart), np.isnan(known[plant.controls])
-        known[plant.controls[absent]] = own.estimate[plant.controls[absent]]
+        unlogged, vary = True in absent.tolist(), absent | self._absent
+        if unlogged:
+            known[plant.controls[absent]] = own.estimate[plant.controls[absent]]
         own.catch_up(self.held)
         if first and self.warm_up:
             own.covariance[: plant.order, : plant.order] = np.diag(_PRIOR * plant.scales[: plant.order]) ** 2
         elif self.warm_up and WARM_UP - self.warm_up in _DOUBT_AT:
             own.doubt(_DOUBT)
-        prediction = own.predict(time, known, first) if np.isfinite(own.covariance).all() else None
+        prediction = own.predict(time, known, first) if isfinite(own.covariance.sum()) else None
         if prediction is None:
             return self._leave()
-        if (
-            self.finds_state_after_gaps
-            and self.gap > _SHORT_GAP
-            and np.any(np.abs(y - prediction[2]) > LARGE * plant.levels)
-        ):
+        after_gap = self.finds_state_after_gaps and self.gap > _SHORT_GAP
+        if after_gap and np.any(np.abs(y - prediction[2]) > LARGE * plant.levels):
             self._warm_ups += not self.warm_up
             self.warm_up = WARM_UP
-        vary, correction, features = (
-            absent | self._absent,
-            own.correction,
-            plant.features(own.by_v, own.by_state),
-        )
-        moved = float(np.linalg.norm((prediction[1] - own.linearised_at) * plant.curvatures))
+
+        moved = hypot(*((prediction[1] - own.linearised_at) * plant.curvatures).tolist())
+        varies, correction, jacobians = True in vary.tolist(), own.correction, (own.by_v, own.by_state)
         stale = (
-            first or self.warm_up or vary.any() or moved * self.curvature >= _CHANGE * abs(self.margin) / 2
+            first or self.warm_up > 0 or varies or moved * self.curvature >= _CHANGE * abs(self.margin) / 2
         )
         try:
-            innovation, lost = own.update(time, prediction, y, first, absent, vary if stale else None)
+            innovation, lost = own.update(
+                time, prediction, y, first, absent if unlogged else None, vary if varies else None, stale
+            )
             if not self.warm_up:
                 self.margin = own.margin
         except np.linalg.LinAlgError:
             return self._leave()
-
         if stale and not first and moved > _LEAST_CHANGE / 100:
-            shown = float(np.abs(plant.features(own.by_v, own.by_state) - features).max()) / moved
-            self.curvature = max(shown, _CURVATURE_KEPT * self.curvature, _LEAST_CURVATURE)
-        lack = np.abs(own.correction - correction).max() * min(self.held + 1, _MEMORY)
-        if self.warm_up or vary.any() or np.isnan(y).any():
-            self.hold = 0
-        elif lack < _STEADY:
-            self.hold = min(2 * self.held + 1, _LONGEST_HOLD)
-        else:
-            self.hold = self.held // 2 if lack > _UNSTEADY else self.held
-        # A held gain does not see that the plant turns unstable, and no error shows that until it has grown.
-        growth = min(2 * moved * self.curvature, _LEAST_CHANGE) - self.margin
-        if growth * self.hold > _GROWTH:
-            self.hold = int(_GROWTH / growth)
+            shown = float(abs(plant.features(own.by_v - jacobians[0], own.by_state - jacobians[1])).max())
+            self.curvature = max(shown / moved, _CURVATURE_KEPT * self.curvature, _LEAST_CURVATURE)
+        unread = sum(map(isnan, y.tolist()))
+        self.hold = 0 if self.warm_up or varies or unread else self._next_hold(correction, moved)
         self.held, self.restart, self._absent = 0, 0, absent
-        self.gap = self.gap + 1 if absent.any() or np.isnan(y).all() else 0
+        self.gap = self.gap + 1 if unlogged or unread == len(y) else 0
         if not self.warm_up:
             return innovation, lost
         if np.abs(innovation).max() > _IMPLAUSIBLE:
             own.doubt(_DOUBT)
         self.warm_up -= not self.gap
         return np.zeros(width), width
+
+    def _next_hold(self, correction: Array, moved: float) -> int:
+        """Return how long to hold the new gain, from the last one's `correction` and how far the state has `moved`."""
+        lack = abs(self.filter.correction - correction).max() * min(self.held + 1, _MEMORY)
+        if lack < _STEADY:
+            hold = min(2 * self.held + 1, _LONGEST_HOLD)
+        else:
+            hold = self.held // 2 if lack > _UNSTEADY else self.held
+        # A held gain does not see that the plant turns unstable, and no error shows that until it has grown.
+        growth = min(2 * moved * self.curvature, _LEAST_CHANGE) - self.margin
+        return int(_GROWTH / growth) if growth * hold > _GROWTH else hold
 
     def _leave(self) -> tuple[Array, int]:
         """Start again from the operating point, and return an innovation that raises the alarm."""
