@@ -11,6 +11,8 @@ from .augmented import Augmented
 
 # An error of this many noise deviations may move the state too far for one linearisation.
 LARGE = 10.0
+# An innovation moves the estimate no more than one of this size, so that a wild reading cannot throw it far.
+_WILD = 100.0
 # The update is linearised anew, at most this often, until it is right to this many noise deviations.
 _ITERATIONS, _ACCURACY = 12, 0.05
 # A correction that leaves the plant's domain is cut to these shares, in turn.
@@ -123,7 +125,7 @@ class ExtendedFilter:
             gain = cross.dot(root.T).dot(root)
             if v is not prior:
                 error = (y - outputs)[seen] / levels + H @ (v - prior)
-            step = prior + gain.dot(error) - v
+            step = prior + gain.dot(error) / max(hypot(*root.dot(error).tolist()) / _WILD, 1) - v
             self.estimate = state + self.by_v.dot(step)
             if not nonlinear:
                 break

@@ -33,8 +33,12 @@ _LEAK = 0.05
 # The curvature that the last renewal showed counts for the next with at least this share, and is never taken to be
 # less than the second share of that at the operating point.
 _CURVATURE_KEPT, _LEAST_CURVATURE = 0.7, 0.5
-# A gap of more samples than this, over which the plant has moved, is followed by a warm-up.
-_SHORT_GAP = 2
+# A gap of more samples than the first figure is followed by a warm-up if the plant has moved. One in every signal is
+# not stepped through past the second.
+_SHORT_GAP, _BLACKOUT = 2, 64
+# The observer starts again once it has been far from the readings for so many samples. A fault may have carried it
+# to another equilibrium, where it would stay, and hold the alarm, after the fault has gone.
+_ASTRAY = 400
 # The innovation that raises the alarm when the observer leaves the plant's domain.
 _OUTSIDE = 1e3
 
@@ -46,7 +50,7 @@ class NonlinearSource:
     while it changes little, and the Jacobians only once the state has moved.
     """
 
-    _COUNTERS = ("count", "warm_up", "hold", "held", "gap", "restart", "curvature", "margin")
+    _COUNTERS = ("count", "warm_up", "hold", "held", "gap", "restart", "close", "curvature", "margin")
     #: Whether a gap over which the plant has moved is followed by a warm-up.
     finds_state_after_gaps = True
 
@@ -55,6 +59,7 @@ class NonlinearSource:
         assert plant is not None
         self.plant = Augmented(model, plant, design_noise(reduce(model, model.disturbances)))
         self.unknown_start, self._sensors = unknown_start, len(model.outputs)
+        self._logged = slice(len(model.controls))
         self._whitening = design.innovations.observer.D[:, : self._sensors]
         self.reset()
 
@@ -63,6 +68,8 @@ class NonlinearSource:
         self.filter = ExtendedFilter(self.plant, self._whitening)
         self.plant.transition.steps = self.plant.transition.fewest = 1
         self.count, self.hold, self.held, self.gap = 0, 0, 0, 0
+        #: The last sample at which the observer was seen to be close to the readings.
+        self.close = 0
         #: The curvature here over that at the operating point, and the filter's `margin`.
         self.curvature, self.margin = 1.0, 0.0
         self.warm_up, self.restart = WARM_UP if self.unknown_start else 0, 1
@@ -74,7 +81,7 @@ class NonlinearSource:
     def lead_in(self, samples: Array, count: int) -> None:
         """Start anew at the sample `count` of a run, and find the state from these samples, however few."""
         self.reset()
-        self.count, self.warm_up = count, WARM_UP
+        self.count, self.close, self.warm_up = count, count, WARM_UP
         self.run(samples, False)
         self.warm_up, self.exits = 0 if len(samples) else 1, []
 
@@ -163,6 +170,12 @@ class NonlinearSource:
         plant, own, width = self.plant, self.filter, len(self._whitening)
         time, first, absent = self.count * plant.period, bool(self.restart), np.isnan(known[plant.controls])
         unlogged, vary = True in absent.tolist(), absent | self._absent
+        unread = sum(map(isnan, y.tolist()))
+        if unread == len(y) and (first and self.warm_up or (self.gap > _BLACKOUT and absent[self._logged].all())):
+            if not first:
+                self._warm_ups += 1
+                self._start_again()
+            return np.zeros(width), width
         if unlogged:
             known[plant.controls[absent]] = own.estimate[plant.controls[absent]]
         own.catch_up(self.held)
@@ -194,15 +207,19 @@ class NonlinearSource:
         if stale and not first and moved > _LEAST_CHANGE / 100:
             shown = float(abs(plant.features(own.by_v - jacobians[0], own.by_state - jacobians[1])).max())
             self.curvature = max(shown / moved, _CURVATURE_KEPT * self.curvature, _LEAST_CURVATURE)
-        unread = sum(map(isnan, y.tolist()))
         self.hold = 0 if self.warm_up or varies or unread else self._next_hold(correction, moved)
         self.held, self.restart, self._absent = 0, 0, absent
-        self.gap = self.gap + 1 if unlogged or unread == len(y) else 0
+        self.gap = self.gap + 1 if unread == len(y) or (unlogged and unread) else 0
         if not self.warm_up:
+            if innovation.dot(innovation) < LARGE**2:
+                self.close = self.count
+            elif self.count - self.close > _ASTRAY:
+                self._start_again()
             return innovation, lost
+        self.close = self.count
         if np.abs(innovation).max() > _IMPLAUSIBLE:
             own.doubt(_DOUBT)
-        self.warm_up -= not self.gap
+        self.warm_up -= unread < len(y)
         return np.zeros(width), width
 
     def _next_hold(self, correction: Array, moved: float) -> int:
@@ -216,11 +233,15 @@ class NonlinearSource:
         growth = min(2 * moved * self.curvature, _LEAST_CHANGE) - self.margin
         return int(_GROWTH / growth) if growth * hold > _GROWTH else hold
 
-    def _leave(self) -> tuple[Array, int]:
-        """Start again from the operating point, and return an innovation that raises the alarm."""
-        self.exits.append(self.count)
+    def _start_again(self) -> None:
+        """Forget the state, and find it from the next samples."""
         self.filter = ExtendedFilter(self.plant, self._whitening)
         self.warm_up, self.restart, self.hold, self.held, self.gap = WARM_UP, 1, 0, 0, 0
+
+    def _leave(self) -> tuple[Array, int]:
+        """Start again, and return an innovation that raises the alarm."""
+        self.exits.append(self.count)
+        self._start_again()
         return np.full(len(self._whitening), _OUTSIDE), 0
 
     def notes(self) -> list[str]:
