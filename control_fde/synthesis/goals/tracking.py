@@ -20,6 +20,13 @@ from .goal import SEARCH_ACCURACY, Assessment, Claims, Goal, Points, Relaxation,
 DEFAULT_ERROR = 0.1
 # A noise gain within this factor of the floor is near it.
 _NEAR_FLOOR = 1.9
+# The penalty on an error past its limit starts at this many times the least noise. It rises by a factor until it is
+# exact, and then keeps a headroom over the limit's multiplier.
+_FIRST_PENALTY, _RAISE, _HEADROOM = 1e3, 300, 30
+# A penalty this many times too high leaves the noise below the solver's accuracy. At most this many are tried.
+_TOO_HIGH, _PENALTIES = 1e3, 12
+# As a rule, one per cent less error costs this many per cent more noise variance.
+_NOISE_PER_ERROR = 3
 
 
 class Following(Goal):
@@ -156,8 +163,7 @@ class LimitedTracking(Tracking):
         least_noise = self.least_noise
         self.limit, self.weights = limit, Weights(1, 1, 0, price * least_noise, limit)
         self.negligible, self.sufficient = 1e-6 * least_noise, (_NEAR_FLOOR * (1 - limit)) ** 2 * least_noise
-        # A penalty far above the multiplier of the limit only scales the problem badly, so it starts low.
-        self._penalty = min(price, 1e3) * least_noise
+        self._penalty = min(price, _FIRST_PENALTY) * least_noise
 
     def admits(self, assessment: Assessment) -> bool:
         """Say whether the error is within the limit."""
@@ -183,21 +189,23 @@ class LimitedTracking(Tracking):
             return assessment.cost / cost - 1
         spent = self.cost(float(np.sum(assessment.K**2)), 0.0, assessment.disturbance)
         reached = self.limit + max(cost - spent, 0) / self.weights.excess
-        # As a rule, one per cent less error costs a few per cent more noise.
-        return 3 * (assessment.shortfall / reached - 1)
+        return max(_NOISE_PER_ERROR * (assessment.shortfall / reached - 1), spent / cost - 1)
 
     def relax(self, family: Family, points: Points, solve: Solve, accuracy: float) -> Relaxation:
-        """Minimise the cost at these frequencies, raising the penalty until it is exact."""
+        """Minimise the cost at these frequencies, with a penalty that is exact, but not so high that it hides the noise."""
         errors, price = self.errors(family, points), self.weights.excess
-        while True:
+        for _ in range(_PENALTIES):
             weights = replace(self.weights, excess=self._penalty)
             # Aim just inside the limit, so that the frequencies between the points meet it too.
             K, slopes = solve_sampled(errors, weights, 10 * accuracy * self.limit, solve, accuracy)
             bound, multiplier = dual_bound(errors, weights, K, slopes)
-            if multiplier < 0.9 * self._penalty or self._penalty >= price:
-                self._penalty = min(max(30 * multiplier, self.least_noise), price)
-                return self.completed(family, points, Relaxation(K, bound, 1.0, slopes))
-            self._penalty = min(300 * self._penalty, price)
+            exact = multiplier < 0.9 * weights.excess or weights.excess >= price
+            self._penalty = min(
+                max(_HEADROOM * multiplier, self.least_noise) if exact else _RAISE * weights.excess, price
+            )
+            if exact and weights.excess < _TOO_HIGH * self._penalty:
+                break
+        return self.completed(family, points, Relaxation(K, bound, 1.0, slopes))
 
     def scaled_weights(self, family: Family) -> Weights:
         """Return the weights with a penalty not far above the multiplier of the limit."""

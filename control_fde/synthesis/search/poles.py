@@ -34,7 +34,7 @@ _SLOW_POLE_PRICE = 0.01
 # The least and the largest radius of the trust region.
 _RADII = (0.01, 3.0)
 # A descent that gained this share, and ends where the slope is still this steep, has ended at a kink.
-_KINK_GAIN, _KINK_SLOPE = 0.02, 0.02
+_KINK_GAIN, _KINK_SLOPE = 0.02, 0.003
 # A target is given up where it is further than this many times the gain of the last window of steps, or further
 # than both this many times the gain of the last four steps and this share of the cost.
 _WINDOWS_LEFT, _RECENT_LEFT, _NEAR = 4, 6, 0.1

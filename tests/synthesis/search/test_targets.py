@@ -52,12 +52,14 @@ def test_the_default_order_is_the_lowest_and_the_design_is_deterministic():
     assert share(fde.FaultDetectionFilter(model, (0, 2), order=first.order - 1)) < 0.5 <= share(first)
 
 
-@pytest.mark.parametrize("sample_time", [None, 0.1])
-def test_automatic_delay_brings_the_noise_near_its_floor(sample_time):
-    model = fde.examples.turbine(sample_time)
-    estimator = fde.FaultEstimationFilter(model, (0, 2), delay="auto")
+@pytest.mark.parametrize(
+    ("model", "top"),
+    [(fde.examples.turbine(None), 2), (fde.examples.turbine(), 2), (fde.examples.power_system("process"), 3)],
+)
+def test_automatic_delay_brings_the_noise_near_its_floor(model, top):
+    estimator = fde.FaultEstimationFilter(model, (0, top), delay="auto")
     assert estimator.performance.estimation_error <= 0.1
-    assert 1 < estimator.performance.noise_gain * np.sqrt(fde.analyze(model, (0, 2)).snr_ceiling) / 0.9 < 2
+    assert 1 < estimator.performance.noise_gain * np.sqrt(fde.analyze(model, (0, top)).snr_ceiling) / 0.9 < 2
     assert_verified(estimator)
 
 
