@@ -19,7 +19,7 @@ from ..structure.noise import Noise, design_noise
 from ..structure.reduction import Equations, reduce
 from ..threads import one_thread
 from .channels import leakage, measured_signals, series
-from .reference import MAX_ORDER, Reference, read_delay, read_shape
+from .reference import MAX_ORDER, Reference, read_delay, read_shape, same_timebase
 
 
 @dataclass(frozen=True)
@@ -202,12 +202,7 @@ def _wired(filt: Any, model: FaultModel) -> System:
     """Return the filter with its inputs in the model's order, matched by label where the labels allow it."""
     system, wanted = realize(filt, "the filter"), [*model.outputs, *model.controls]
     time = system_of(model).time
-    same = system.time.discrete == time.discrete and (
-        system.time.dt is True
-        or time.dt is True
-        or np.isclose(system.time.period, time.period, rtol=1e-9, atol=0)
-    )
-    if not same:
+    if not same_timebase(system.time, time):
         raise ValueError(f"the filter has dt={filt.dt} and the model has dt={model.dt}; sample them alike")
     if filt.ninputs != len(wanted):
         raise ValueError(

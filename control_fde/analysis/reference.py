@@ -5,7 +5,6 @@ from typing import Any
 
 import control as ct
 import numpy as np
-import scipy.linalg as sl
 
 from ..arguments import number
 from ..lti.arrays import Array
@@ -15,6 +14,7 @@ from ..lti.norms import extreme_gain
 from ..lti.realization import realize
 from ..lti.system import System
 from ..lti.timebase import Timebase
+from ..lti.truncation import in_series, stacked
 from .step import step_response
 
 #: More shaping poles than this make a search run for many minutes, and gain next to nothing.
@@ -61,13 +61,8 @@ class Reference:
 
     def system(self, bands: Bands, accuracy: float = 1e-8) -> System:
         """Return a stable system that matches the response on the bands, exactly or to about `accuracy`."""
-        shape = self.shape
-        delay = delay_system(shape.time, self.delay, bands, accuracy)
-        A, B, C, D = (np.kron(np.eye(len(shape.D)), M) for M in delay.matrices)
-        joined = np.block([[A, np.zeros((len(A), shape.nstates))], [shape.B @ C, shape.A]])
-        return System(
-            joined, np.vstack([B, shape.B @ D]), np.hstack([shape.D @ C, shape.C]), shape.D @ D, shape.time
-        )
+        delay = delay_system(self.shape.time, self.delay, bands, accuracy)
+        return in_series(_on_each(delay, len(self.shape.D)), self.shape)
 
     def least_gain(self, bands: Bands) -> float:
         """Return the least gain over the bands."""
@@ -95,14 +90,21 @@ class Reference:
         return extreme_gain(stand_in, bands, True, lambda w: channel(w) - self(w), 41 + int(4 * phase))
 
 
+def _on_each(system: System, copies: int) -> System:
+    """Return copies of a system, each on signals of its own."""
+    A, B, C, D = (np.kron(np.eye(copies), M) for M in system.matrices)
+    return System(A, B, C, D, system.time)
+
+
 def difference(first: System, second: System) -> System:
     """Return first − second."""
-    A, B, C = (
-        sl.block_diag(first.A, second.A),
-        np.vstack([first.B, second.B]),
-        np.hstack([first.C, -second.C]),
-    )
-    return System(A, B, C, first.D - second.D, first.time)
+    return stacked([first, second]).scaled(left=np.kron([1, -1], np.eye(len(first.D))))
+
+
+def same_timebase(first: Timebase, second: Timebase) -> bool:
+    """Say whether two systems can be joined. A period that is left unspecified fits any other."""
+    fits = first.dt is True or second.dt is True or np.isclose(first.period, second.period, rtol=1e-9, atol=0)
+    return first.discrete == second.discrete and bool(fits)
 
 
 def read_delay(delay: Any, plant: System, bands: Bands, poles: int = MAX_ORDER) -> float:
@@ -132,18 +134,12 @@ def read_delay(delay: Any, plant: System, bands: Bands, poles: int = MAX_ORDER) 
 
 def read_shape(given: Any, time: Timebase, faults: int) -> System:
     """Check the user's reference. One with a single input and output stands for each fault alike."""
-    if (
-        isinstance(given, ct.StateSpace | ct.TransferFunction)
-        and given.dt is None
-        and not len(ct.ss(given).A)
-    ):
-        given = ct.ss([], [], [], ct.ss(given).D, time.dt)
+    if isinstance(given, ct.StateSpace | ct.TransferFunction) and given.dt is None:
+        # A plain gain has no timebase of its own.
+        given = given if len(ct.ss(given).A) else ct.ss([], [], [], ct.ss(given).D, time.dt)
     shape = realize(given, "reference")
     own, size = shape.time, shape.D.shape
-    unspecified = own.dt is True or time.dt is True
-    if own.discrete != time.discrete or not (
-        unspecified or np.isclose(own.period, time.period, rtol=1e-9, atol=0)
-    ):
+    if not same_timebase(own, time):
         remedy = f"pass reference.sample({time.dt})" if not own.discrete else "give it the model's timebase"
         raise ValueError(f"reference has dt={own.dt} and the model has dt={time.dt}; {remedy}")
     if size not in ((1, 1), (faults, faults)):
@@ -161,8 +157,7 @@ def read_shape(given: Any, time: Timebase, faults: int) -> System:
         raise ValueError(
             f"reference must be stable, and has a pole at {pole:.4g}; move it, or cancel it first"
         )
-    A, B, C, D = (np.kron(np.eye(faults // size[0]), M) for M in shape.matrices)
-    return System(A, B, C, D, time)
+    return _on_each(shape, faults // size[0])
 
 
 def read_reference(delay: Any, shape: Any, plant: System, faults: int, bands: Bands) -> Reference:

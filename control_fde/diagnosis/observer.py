@@ -171,7 +171,9 @@ class NonlinearSource:
         time, first, absent = self.count * plant.period, bool(self.restart), np.isnan(known[plant.controls])
         unlogged, vary = True in absent.tolist(), absent | self._absent
         unread = sum(map(isnan, y.tolist()))
-        if unread == len(y) and (first and self.warm_up or (self.gap > _BLACKOUT and absent[self._logged].all())):
+        if unread == len(y) and (
+            (first and self.warm_up) or (self.gap > _BLACKOUT and absent[self._logged].all())
+        ):
             if not first:
                 self._warm_ups += 1
                 self._start_again()

@@ -36,6 +36,8 @@ _MOST_TERMS = {False: 6000, True: 200_000}
 _MOST_STATES = 4000
 # A stand-in for an order that the search has yet to choose.
 _USUAL_ORDER = 6
+# A pole at a single frequency decays at this share of that frequency.
+_RESONANT_DECAY = 0.1
 
 
 def check_workload(
@@ -194,7 +196,8 @@ class Problem:
         order = max(least, self.orders[0]) if self.order is None else self.order
         least_rate = self.rate if self.settling_rate else 0.0
         rates = [
-            max(self.decay_rate or omega / 10 or slowest_pole(self.equations), least_rate) * 1.000001
+            max(self.decay_rate or omega * _RESONANT_DECAY or slowest_pole(self.equations), least_rate)
+            * 1.000001
             for omega in frequencies
         ]
         self.notes.append(

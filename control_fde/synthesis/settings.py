@@ -81,9 +81,8 @@ def _read_poles(given: Any, time: Timebase, rate: float | None) -> Array:
         raise ValueError(_too_high(len(poles)))
     if not np.isfinite(poles).all():
         raise ValueError(f"poles must be finite, not {given!r}")
-    poles = np.where(np.abs(poles.imag) <= 1e-12 * np.abs(poles), poles.real, poles).astype(complex)
+    poles = np.where(np.abs(poles.imag) <= 1e-8 * np.abs(poles), poles.real, poles).astype(complex)
     region = "inside the unit circle" if time.discrete else "in the left half plane"
-    lower = list(poles[poles.imag < 0])
     for pole, decay in zip(poles, time.decay(poles), strict=True):
         shown = f"{pole if pole.imag else pole.real:g}"
         if decay <= 0:
@@ -93,19 +92,11 @@ def _read_poles(given: Any, time: Timebase, rate: float | None) -> Array:
                 f"poles holds {shown}, which decays at {decay:.4g} 1/s, and that contradicts decay_rate={rate:g}; "
                 "move the pole or lower decay_rate"
             )
-        if pole.imag > 0:
-            matches = [
-                i for i, other in enumerate(lower) if abs(other.conjugate() - pole) <= 1e-8 * abs(pole)
-            ]
-            if not matches:
-                raise ValueError(
-                    f"poles holds {shown} without its complex conjugate; a real filter needs the pair"
-                )
-            del lower[matches[0]]
-    if lower:
-        raise ValueError(
-            f"poles holds {lower[0]:g} without its complex conjugate; a real filter needs the pair"
-        )
+        twins, mirrored = (np.sum(np.abs(poles - p) <= 1e-8 * abs(pole)) for p in (pole, pole.conjugate()))
+        if twins > mirrored:
+            raise ValueError(
+                f"poles holds {shown} without its complex conjugate; a real filter needs the pair"
+            )
     return poles.view(UnbiasedPoles) if isinstance(given, UnbiasedPoles) else poles
 
 

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 _POLYNOMIAL_ROWS = 2500
 # A costly observer is slowed down by this factor, this many times at most.
 _SLOWING, _SLOWINGS = 8, 3
+# Slowing ends where it leaves this share of the cost.
+_NO_GAIN = 0.98
 # An observer is cheap where a plain detector on it has this many times the least noise, or this share more than
 # on the slowest observer tried.
 _CHEAP, _PREMIUM = 3, 0.3
@@ -53,7 +55,7 @@ def _affordable_observer(problem: "Problem") -> Observer:
         trials = PoleSearch(goal, SearchSpace(last, last, problem.bands, problem.rate)).best_of([poles])
         costs.append(trials[0].cost if trials else np.inf)
         cheap = last.white or costs[-1] < _CHEAP * problem.typical_variance
-        if cheap or costs[-1] > 0.98 * costs[-2] or len(observers) > _SLOWINGS:
+        if cheap or costs[-1] > _NO_GAIN * costs[-2] or len(observers) > _SLOWINGS:
             break
         try:
             observers.append(Observer(problem.equations, problem.noise, last.rate / _SLOWING))

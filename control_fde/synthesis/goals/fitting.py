@@ -16,6 +16,8 @@ from ...solvers.interior_point import Cone, Program, Solve
 # A direction with less than this share of the largest response is rounding. Near that edge, the frequencies decide
 # on which side it falls. So the bound covers weaker directions, and a search keeps to stronger ones.
 _USED, _COVERED, _SEARCHED = 1e-12, 5e-13, 1.5e-12
+# The pull towards the fit, as a share of the cost: this many times the solver's accuracy, and this much at most.
+_PULL, _MOST_PULL = 300, 1e-3
 
 
 @dataclass(frozen=True)
@@ -150,7 +152,7 @@ def solve_sampled(
     ]
     if weights.excess:
         cones.append(scalar_block(0, np.eye(count)[level]))
-    quadratic = data.pulled(min(1e-3, 300 * accuracy))
+    quadratic = data.pulled(min(_MOST_PULL, _PULL * accuracy))
     # The solver starts from multipliers of 1, and takes fewest steps to a cost of about this size.
     size = 10
     x, multipliers = solve(

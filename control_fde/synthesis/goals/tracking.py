@@ -25,6 +25,8 @@ _NEAR_FLOOR = 1.9
 _FIRST_PENALTY, _RAISE, _HEADROOM = 1e3, 300, 30
 # A penalty this many times too high leaves the noise below the solver's accuracy. At most this many are tried.
 _TOO_HIGH, _PENALTIES = 1e3, 12
+# An error past this is about that of no filter at all.
+_NO_FILTER = 0.9
 # As a rule, one per cent less error costs this many per cent more noise variance.
 _NOISE_PER_ERROR = 3
 
@@ -138,7 +140,7 @@ class Tracking(Following):
 
     def stalled(self, assessment: Assessment) -> bool:
         """Say whether the error is about that of no filter at all."""
-        return assessment.shortfall > 0.9
+        return assessment.shortfall > _NO_FILTER
 
 
 class LimitedTracking(Tracking):
@@ -149,6 +151,8 @@ class LimitedTracking(Tracking):
     """
 
     limit: float
+    #: A search has stalled at this many times the limit.
+    stalling = 3
 
     def __init__(
         self,
@@ -192,7 +196,7 @@ class LimitedTracking(Tracking):
         return max(_NOISE_PER_ERROR * (assessment.shortfall / reached - 1), spent / cost - 1)
 
     def relax(self, family: Family, points: Points, solve: Solve, accuracy: float) -> Relaxation:
-        """Minimise the cost at these frequencies, with a penalty that is exact, but not so high that it hides the noise."""
+        """Minimise the cost at these frequencies, with a penalty that is exact, and yet does not hide the noise."""
         errors, price = self.errors(family, points), self.weights.excess
         for _ in range(_PENALTIES):
             weights = replace(self.weights, excess=self._penalty)
@@ -200,9 +204,8 @@ class LimitedTracking(Tracking):
             K, slopes = solve_sampled(errors, weights, 10 * accuracy * self.limit, solve, accuracy)
             bound, multiplier = dual_bound(errors, weights, K, slopes)
             exact = multiplier < 0.9 * weights.excess or weights.excess >= price
-            self._penalty = min(
-                max(_HEADROOM * multiplier, self.least_noise) if exact else _RAISE * weights.excess, price
-            )
+            wanted = max(_HEADROOM * multiplier, self.least_noise) if exact else _RAISE * weights.excess
+            self._penalty = min(wanted, price)
             if exact and weights.excess < _TOO_HIGH * self._penalty:
                 break
         return self.completed(family, points, Relaxation(K, bound, 1.0, slopes))
@@ -223,7 +226,7 @@ class LimitedTracking(Tracking):
 
     def stalled(self, assessment: Assessment) -> bool:
         """Say whether the error is far past the limit."""
-        return assessment.shortfall > 3 * self.limit
+        return assessment.shortfall > self.stalling * self.limit
 
 
 class LeastSquares(Tracking):

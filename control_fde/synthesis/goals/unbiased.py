@@ -8,12 +8,15 @@ from ...errors import SolverError
 from ...lti.arrays import Array, nonzero, real_columns
 from ...structure.family import Family
 from .fitting import Errors
-from .goal import Assessment, Points, Relaxation
+from .goal import Points, Relaxation
 from .tracking import LimitedTracking
 
 
 class UnbiasedTracking(LimitedTracking):
     """Minimise η1 + γ² at an error of `limit`, with no error at frequency 0. That is a linear equality on K."""
+
+    # The equality rules out the zero filter, which is what traps a search.
+    stalling = 5
 
     def _steady(self, family: Family) -> tuple[Array, Array]:
         """Return the pseudo-inverse of the family's response to constant faults, and the rows that it misses."""
@@ -40,7 +43,3 @@ class UnbiasedTracking(LimitedTracking):
         multiplier = -pull @ self._steady(family)[0].T
         first = relaxation.slopes[0] + np.where(points[0] == 0, 1, 0)[:, None, None] * multiplier
         return replace(relaxation, slopes=[first, *relaxation.slopes[1:]])
-
-    def stalled(self, assessment: Assessment) -> bool:
-        """Say whether the error is far past the limit. The equality rules out the zero filter, which traps a search."""
-        return assessment.shortfall > 5 * self.limit

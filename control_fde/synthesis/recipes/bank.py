@@ -1,16 +1,19 @@
 """The design of a bank of detectors, each blind to the faults that its signature leaves out."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
-import scipy.linalg as sl
 
 from ...analysis.performance import weakest
-from ...errors import DesignError, InfeasibleDesignError
+from ...errors import DesignError, InfeasibleDesignError, SolverError
 from ...lti.arrays import RANK_TOLERANCE, Array
 from ...lti.system import System
+from ...lti.truncation import stacked
 from ...model.fault_model import FaultModel
 from ...structure.signatures import Patterns
 from ...threads import one_thread
@@ -82,47 +85,44 @@ class Bank:
         patterns = Patterns(whole.equations, whole.decoupled)
         return choose_signatures(patterns, whole.whitened_faults, whole.bands, self._feasible)
 
-    def _member(self, row: Array) -> Design:
-        return attempt(lambda tolerance: solve_detector(self._problem(row, tolerance), 1, lambda: None))
-
     @one_thread()
     def design(self, rows: Array, given: bool) -> list[Design]:
         """Return one detector with one residual for each row. The rows are the user's if they are `given`."""
-
-        def named(error: DesignError, index: int) -> DesignError:
-            row = (
-                f"row {index} of {'signatures' if given else 'the bank'}, {rows[index].astype(int).tolist()},"
-            )
-            if isinstance(error, InfeasibleDesignError):
-                hint = ". achievable_signatures lists the rows that exist" if given else ""
-                return InfeasibleDesignError(f"{row} cannot be achieved: {error}{hint}")
-            return type(error)(f"{row} could not be designed: {error}")
-
         # Refuse a bad row before any time goes into the good ones.
         for index, row in enumerate(rows):
             check_detector(self._model, self._settings, [1] * int(row.sum()), 1)
-            try:
+            # Where only rounding is at fault, the design itself tries other tolerances.
+            with _naming(index, row, given), suppress(SolverError, np.linalg.LinAlgError):
                 _ = self._problem(row).orders
-            except InfeasibleDesignError as error:
-                raise named(error, index) from None
-            except (DesignError, np.linalg.LinAlgError):
-                continue  # the design itself tries other tolerances
         designs = []
         with progress_bar(self._settings.progress, f"Designing a bank of {len(rows)} detectors") as tick:
             for index, row in enumerate(rows):
-                try:
-                    designs.append(self._member(row))
-                except DesignError as error:
-                    raise named(error, index) from None
+                with _naming(index, row, given):
+                    designs.append(attempt(partial(self._member, row)))
                 tick()
         return designs
+
+    def _member(self, row: Array, tolerance: float) -> Design:
+        return solve_detector(self._problem(row, tolerance), 1, lambda: None)
+
+
+@contextmanager
+def _naming(index: int, row: Array, given: bool) -> Iterator[None]:
+    """Say which row an error is about."""
+    name = f"row {index} of {'signatures' if given else 'the bank'}, {row.astype(int).tolist()},"
+    try:
+        yield
+    except InfeasibleDesignError as error:
+        hint = ". achievable_signatures lists the rows that exist" if given else ""
+        raise InfeasibleDesignError(f"{name} cannot be achieved: {error}{hint}") from None
+    except DesignError as error:
+        raise type(error)(f"{name} could not be designed: {error}") from None
 
 
 def _stacked(systems: list[System]) -> System:
     """Return the systems side by side on the same inputs. One with fewer inputs ignores the last."""
     inputs = max(system.D.shape[1] for system in systems)
-    A, B, C, D = zip(*(s.scaled(right=np.eye(s.D.shape[1], inputs)).matrices for s in systems), strict=True)
-    return System(sl.block_diag(*A), np.vstack(B), sl.block_diag(*C), np.vstack(D), systems[0].time)
+    return stacked([system.scaled(right=np.eye(system.D.shape[1], inputs)) for system in systems])
 
 
 def joined(designs: list[Design]) -> Design:

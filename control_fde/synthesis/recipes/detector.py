@@ -20,8 +20,9 @@ from ..settings import Settings
 #: The default order is the lowest that reaches this share of the ceiling. A sharper filter is a slower one.
 SHARE = 0.501
 _HIGHEST_ORDER = 14
-# The most designs, of rising order, to make up for what limiting the residuals loses.
-_TRIES = 3
+# The most designs, of rising order, to make up for what limiting the residuals loses, and the least share of its
+# target that each keeps.
+_TRIES, _LOWERING = 3, 0.8
 
 
 def _searched(problem: Problem, search: PoleSearch) -> Outcome:
@@ -39,10 +40,8 @@ def _searched(problem: Problem, search: PoleSearch) -> Outcome:
         cost = outcomes[-1].cost
         if not aims_at_half or problem.options.frequencies is not None or cost <= half or found.cost > target:
             break
-        orders, target = (
-            range(found.family.basis.order + 1, orders.stop),
-            target * max(found.cost / cost, 0.8),
-        )
+        orders = range(found.family.basis.order + 1, orders.stop)
+        target *= max(found.cost / cost, _LOWERING)
     if aims_at_half and not problem.disturbances and found.cost > half:
         problem.notes.append(
             "The search stopped short of half of the ceiling. A fault's gain may have a narrow notch in the bands: "

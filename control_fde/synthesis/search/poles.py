@@ -29,6 +29,10 @@ _CENTRAL = 2.0**-7
 _LATTICE = 1 / 16
 # Frequencies are added to a sampled problem, up to this often, until it flatters its filter by less than this share.
 _REFINEMENTS, _FAIR = 4, 0.1
+# The first frequencies for each radian by which the responses change, and the gap of an exchange that confirms a cost.
+_DENSITY, _CONFIRMED = 1.2, 0.005
+# As a rule the optimum lies this share of the way from the sampled problem's bound to its filter.
+_TOWARDS_FILTER = 0.25
 # The share of the cost that a pole at the slow rate must gain to be worth its long transient.
 _SLOW_POLE_PRICE = 0.01
 # The least and the largest radius of the trust region.
@@ -138,7 +142,7 @@ class PoleSearch:
     def _try(self, family: Family, hints: Points | None, rival: float) -> Trial | None:
         """Solve, adding the worst frequencies until the cost is fair or past that of a `rival`."""
         self.space.tick()
-        points = self.goal.first_points(family, density=1.2)
+        points = self.goal.first_points(family, _DENSITY)
         with suppress(SolverError, np.linalg.LinAlgError):
             for _ in range(_REFINEMENTS):
                 points = joined(points, [omega[: family.basis.size + 2] for omega in hints or points])
@@ -149,8 +153,7 @@ class PoleSearch:
                 excess, hints = self.goal.excess(relaxation.bound, seen), seen.peaks
                 if excess < _FAIR or relaxation.bound > rival:
                     break
-            # The optimum lies between the bound and this filter, as a rule much nearer to the bound.
-            return Trial(family, points, relaxation, seen, relaxation.bound * (1 + excess / 4))
+            return Trial(family, points, relaxation, seen, relaxation.bound * (1 + excess * _TOWARDS_FILTER))
         return None
 
     def best_of(self, candidates: Iterable[Array], rival: float = np.inf) -> list[Trial]:
@@ -170,7 +173,7 @@ class PoleSearch:
     def confirmed(self, trial: Trial) -> Trial:
         """Return a trial with its estimated cost replaced by the bound of an exchange, if that is higher."""
         with suppress(SolverError, np.linalg.LinAlgError):
-            outcome = exchange(self.goal, trial.family, interior_point.solve, 0.005, trial.seen.peaks)
+            outcome = exchange(self.goal, trial.family, interior_point.solve, _CONFIRMED, trial.seen.peaks)
             return replace(trial, cost=max(trial.cost, outcome.bound))
         return trial
 
@@ -200,7 +203,7 @@ class PoleSearch:
         def at(step: Array) -> float:
             return lagrangian(self.space.family_of(coordinates.sections(x + step)))
 
-        size = float(power_of_two(np.clip(10 * np.sqrt(self._rounding(trial)), _LEAST_STEP, _LARGEST_STEP)))
+        size = self._difference_step(trial)
         steps = size * np.eye(len(x))
         if size > _ONE_SIDED:
             return np.array([at(step) - at(-step) for step in steps]) / (2 * size)
@@ -225,12 +228,13 @@ class PoleSearch:
 
         return np.array([at(step) - at(-step) for step in _CENTRAL * np.eye(len(x))]) / (2 * _CENTRAL)
 
-    def _rounding(self, trial: Trial) -> float:
-        """Return the share of the cost that is rounding. A noisy filter's response is a difference of huge terms."""
+    def _difference_step(self, trial: Trial) -> float:
+        """Return a step that rounding does not swamp. A noisy filter's response is a difference of huge terms."""
         relaxation = trial.relaxation
         terms = zip(relaxation.slopes, self.goal.responses(trial.family, trial.points), strict=False)
         size = sum(np.sum(np.abs(Y) * (np.abs(relaxation.K) @ np.abs(G))) for Y, G in terms)
-        return float(np.finfo(float).eps * size / relaxation.bound)
+        step = 10 * np.sqrt(np.finfo(float).eps * size / relaxation.bound)
+        return float(power_of_two(np.clip(step, _LEAST_STEP, _LARGEST_STEP)))
 
     def improve(self, start: Trial, budget: int, target: float = 0.0, persistent: bool = False) -> Trial:
         """Descend by BFGS in a trust region. With a `target` cost, give up once it is out of reach.
@@ -261,11 +265,8 @@ class PoleSearch:
                 # What is left to gain is a bonus, worth a quarter of the budget.
                 budget, target = min(budget, len(history) + budget // 4), 0.0
             short = np.log(best.cost / target) if target else 0.0
-            if (
-                len(history) >= budget
-                or radius <= _RADII[0]
-                or _stagnant(history, window, self.goal.stagnation, short)
-            ):
+            spent = len(history) >= budget or radius <= _RADII[0]
+            if spent or _stagnant(history, window, self.goal.stagnation, short):
                 break
             if trial is not None:
                 slope = self._gradient(coordinates, tried, trial)

@@ -14,11 +14,19 @@ from ...lti.timebase import Timebase
 _RIPPLE_DB = 0.5
 # White power added to a spectrum, as a share of its own, so that the fitted poles stay damped.
 _SPECTRUM_FLOOR = 0.2
+# The bulk of a spectrum ends at this many times its RMS frequency.
+_BULK = 1.3
+# The half-plane map sends Nyquist to infinity, so a band is cut at this share of it.
+_NEAR_NYQUIST = 0.97
+# A band that starts below this share of its top gets low-pass poles.
+_LOW_PASS = 0.05
+# A starting pole decays this many times as fast as it must, and an added one at this many times the bands' top.
+_CLEARANCE, _ADDED_SPEED = 1.05, 1.5
 
 
 def _warp(time: Timebase, omega: float) -> float:
     """Return where the half-plane map puts a frequency."""
-    omega = min(omega, 0.97 * time.nyquist)
+    omega = min(omega, _NEAR_NYQUIST * time.nyquist)
     return float(time.to_half_plane(time.poles(np.array(1j * omega))).imag)
 
 
@@ -30,7 +38,7 @@ def _chebyshev(time: Timebase, band: Band, order: int) -> Array:
     if band[1] >= time.nyquist:
         prototype = scipy.signal.cheb1ap(order, _RIPPLE_DB)[1]
         return low / prototype if low else prototype
-    if low < 0.05 * high or order == 1:
+    if low < _LOW_PASS * high or order == 1:
         return high * scipy.signal.cheb1ap(order, _RIPPLE_DB)[1]
     prototype = scipy.signal.cheb1ap(order // 2, _RIPPLE_DB)
     poles = scipy.signal.lp2bp_zpk(*prototype, wo=np.sqrt(low * high), bw=max(high - low, 1e-3 * high))[1]
@@ -40,7 +48,7 @@ def _chebyshev(time: Timebase, band: Band, order: int) -> Array:
 def stable_enough(time: Timebase, poles: Array, rate: float) -> Array:
     """Move any pole that does not decay clearly faster than `rate` until it does, and make near-real poles real."""
     exponents = time.exponents(poles)
-    moved = time.poles(np.minimum(exponents.real, -1.05 * rate) + 1j * exponents.imag)
+    moved = time.poles(np.minimum(exponents.real, -_CLEARANCE * rate) + 1j * exponents.imag)
     return np.where(np.abs(moved.imag) <= 1e-9 * np.abs(moved), moved.real, moved)
 
 
@@ -83,7 +91,7 @@ def spectrum_poles(time: Timebase, bands: Sequence[tuple[Array, Array]], order: 
     )
     v, mass = np.concatenate(warped), mass / mass.sum()
     # Linear prediction on the circle onto which the bilinear map spreads the spectrum's bulk.
-    scale = 1.3 * np.sqrt(mass @ v**2)
+    scale = _BULK * np.sqrt(mass @ v**2)
     lags = np.cos(2 * np.arctan(v / scale) * np.arange(order + 1)[:, None]) @ mass
     lags[0] += _SPECTRUM_FLOOR
     z = np.roots(np.append(1, -scipy.linalg.solve_toeplitz(lags[:-1], lags[1:]))).astype(complex)
@@ -112,5 +120,5 @@ def plain_poles(time: Timebase, bands: Bands, order: int, rate: float) -> Array:
 
 def extended(time: Timebase, poles: Array, bands: Bands, order: int, rate: float) -> Array:
     """Add fast real poles to those of a lower order, which leaves the family nearly all that it had."""
-    added = time.poles(-bands[-1][1] * (1.5 + np.arange(order - len(poles), dtype=complex)))
+    added = time.poles(-bands[-1][1] * (_ADDED_SPEED + np.arange(order - len(poles), dtype=complex)))
     return np.append(poles, stable_enough(time, added, rate))

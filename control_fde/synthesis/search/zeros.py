@@ -9,6 +9,7 @@ import scipy.linalg as sl
 
 from ...lti.arrays import Array, nonzero, split_range
 from ...lti.system import System
+from ...lti.truncation import in_series
 
 # A direction with this share of the channel's gain at a point is blocked there.
 _BLOCKED = 1e-5
@@ -62,8 +63,7 @@ def _cancelled(source: System, zero: complex, row: Array, rate: float) -> System
     time, I = source.time, np.eye(len(source.C))
     W = W * np.sqrt(rate * time.period)
     U = time.kalman((pole.T, 0 * W, W.T, I), rate, True)[0].T
-    A = np.block([[source.A, np.zeros((source.nstates, len(W)))], [W @ source.C, pole]])
-    return System(A, np.vstack([source.B, W @ source.D]), np.hstack([source.C, U]), source.D, time)
+    return in_series(source, System(pole, W, U, I, time))
 
 
 def without_slow_zeros(source: System, faults: list[int], slow: float, rate: float, top: float) -> System:
