@@ -66,9 +66,11 @@ class FaultEstimationFilter(DesignedFilter):
 
     Examples
     --------
-    >>> estimator = fde.FaultEstimationFilter(fde.examples.turbine(), (0, 2), delay=30, order=6)
-    >>> round(estimator.performance.estimation_error, 3)
-    0.1
+    >>> estimator = fde.FaultEstimationFilter(fde.examples.turbine(), (0, 2), delay="auto")
+    >>> estimator.delay, round(estimator.performance.estimation_error, 3)
+    (15, 0.1)
+    >>> round(float(estimator.fault_response.dcgain()), 6)
+    1.0
     """
 
     def __init__(
