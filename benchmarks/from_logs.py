@@ -48,7 +48,7 @@ def arx_errors(rows, recording):
     p, size = len(recording.outputs), rows.shape[1] // (LAGS + 1)
     past = rows[:, size:]
     slopes = np.linalg.solve(past.T @ past + 1e-4 * len(rows) * np.eye(past.shape[1]), past.T @ rows[:, :p])
-    whiten = np.linalg.inv(np.linalg.cholesky(np.cov((rows[:, :p] - past @ slopes).T)))
+    whiten = np.linalg.inv(np.linalg.cholesky(np.atleast_2d(np.cov((rows[:, :p] - past @ slopes).T))))
 
     def statistics(rows):
         errors = (rows[:, :p] - rows[:, size:] @ slopes) @ whiten.T

@@ -15,6 +15,16 @@ from .simulated_logs import perturbed, proportional_integral, regulator, respons
 #: The top of the fault band in rad/sample, which is 0.04 rad/s on tclab.
 BAND = 0.04
 RATE = 1e-3
+#: Those that come without a period get one, and noise of 0.01 on each sensor.
+STABLE_CASES = (
+    "hydraulic_turbine",
+    "quadruple_tank",
+    "jet_engine",
+    "niemann_1998",
+    "yuan_1997",
+    "varga_5_2",
+    "varga_5_10_triplex",
+)
 
 
 def on_recordings():
@@ -41,8 +51,12 @@ def on_published_plants():
         *loops,
         sep="  ",
     )
-    for name in ("hydraulic_turbine", "quadruple_tank", "jet_engine"):
-        true, errors = cases.load(name).model, []
+    for name in STABLE_CASES:
+        case, errors = cases.load(name), []
+        true = case.model
+        if not true.dt:
+            period = min(0.1, 0.5 / np.abs(case.system.poles()).max())
+            true = fde.FaultModel(case.system, **case.roles, sensor_noise=0.01).sample(period)
         for loop in loops:
             feedback = None if loop == "open" else proportional_integral(true, 0.002)
             trials = []

@@ -89,16 +89,20 @@ class Autoregression:
             block[times, signals] += splu(sp.csc_array(normal), permc_spec="NATURAL").solve(pull)
 
 
+def lagged(run: Array, lags: int) -> Array:
+    """Return [z(k), z(k − 1), ..., z(k − lags), 1] for each row that has a full past."""
+    return np.hstack(
+        [*(run[lags - j : len(run) - j] for j in range(lags + 1)), np.ones((len(run) - lags, 1))]
+    )
+
+
 def lagged_product(runs: Sequence[Array], lags: int) -> Array:
-    """Return the mean product of [z(k), z(k − 1), ..., z(k − lags), 1] with itself, kept positive definite."""
+    """Return the mean product of the `lagged` rows with themselves, kept positive definite."""
     size = runs[0].shape[1] * (lags + 1) + 1
     product = np.zeros((size, size))
     for run in runs:
         for first in range(lags, len(run), _BLOCK):
-            stop = min(first + _BLOCK, len(run))
-            rows = np.hstack(
-                [*(run[first - j : stop - j] for j in range(lags + 1)), np.ones((stop - first, 1))]
-            )
+            rows = lagged(run[first - lags : first + _BLOCK], lags)
             product += rows.T @ rows
     return product / product[-1, -1] + 1e-11 * np.eye(size)
 

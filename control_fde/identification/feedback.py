@@ -10,7 +10,8 @@ import numpy as np
 from scipy import stats
 
 from ..lti.arrays import Array, nonzero
-from .autoregression import Autoregression, affordable_lags, lagged_product
+from .autoregression import Autoregression, affordable_lags, lagged, lagged_product
+from .records import leading_rows
 
 #: The chance that either test below sees an effect where there is none.
 _LEVEL = 1e-3
@@ -26,13 +27,20 @@ _ALIGNED = 0.7
 _SHARED, _BURSTY = (0.15, 0.8), 4.0
 #: The samples of the step response from which the sign of the plant's gain is taken.
 _STEP = 10
+#: A control's usual law is fitted to this share of at most so many rows, in so many rounds.
+_KEPT, _MOST_ROWS, _TRIMMINGS = 0.7, 5000, 4
+#: A move is this many times the median departure from that law. It takes so many to judge by them.
+_MOVE, _FEWEST_MOVES = 15.0, 8
+#: The outputs jump with the moves if they leave less than this share of them unexplained. A relay's leave more.
+_JUMP_UNEXPLAINED = 0.4
 
 
 def direct_controls(runs: Sequence[Array], outputs: int) -> Array:
     """Return which controls act on the outputs within the sample. The runs are complete and standardized.
 
     A control does if its surprises agree with those of the outputs, and either it ignores the outputs' past, or
-    they agree in the direction of the plant's gain, which negative feedback would oppose.
+    they agree in the direction of the plant's gain, which negative feedback would oppose. Its sudden moves, if it
+    has enough, overrule this.
     """
     size, lags = runs[0].shape[1], min(affordable_lags(runs), 6)
     product = lagged_product(runs, lags)
@@ -54,10 +62,51 @@ def direct_controls(runs: Sequence[Array], outputs: int) -> Array:
     step = whiten @ _step_response(slopes[:-1, :outputs], size, outputs)
     lengths = np.linalg.norm(effect, axis=0) * np.linalg.norm(step, axis=0)
     aligned = np.sum(effect * step, axis=0) > _ALIGNED * lengths
+    direct = agree.copy()
     if np.any(agree & (determined | (fed_back & ~aligned))):
         # The controller acts within the sample, so that is the likelier cause wherever it acts.
-        return agree & ~determined & (~fed_back | _shares_upsets(runs, outputs, lags))
-    return agree
+        direct &= ~determined & (~fed_back | _shares_upsets(runs, outputs, lags))
+    for control in np.flatnonzero(agree):
+        shown = _shown_by_moves(runs, outputs, outputs + control, lags)
+        direct[control] = direct[control] if shown is None else shown
+    return direct
+
+
+def _shown_by_moves(runs: Sequence[Array], outputs: int, signal: int, lags: int) -> bool | None:
+    """Say whether the outputs jump when a control departs from its usual law, as at a step of its setpoint.
+
+    The law may use the present outputs, so feedback is no cause of such moves. None stands for too few, or for doubt.
+    """
+    size = runs[0].shape[1]
+    rows = np.vstack([lagged(run, lags) for run in leading_rows(runs, _MOST_ROWS) if len(run) > lags])
+    control, present, past = rows[:, signal], rows[:, :outputs], rows[:, size:]
+    laws = (_departures(control, past), _departures(control, np.hstack([present, past])))
+    departures = min(laws, key=lambda left: np.median(np.abs(left)))
+    moves = np.abs(departures) > max(_MOVE * np.median(np.abs(departures)), 1e-3 * np.abs(departures).max())
+    spare = moves.sum() - outputs
+    if spare < _FEWEST_MOVES:
+        return None
+    surprises = (present - past @ _least_squares(past, present))[moves]
+    departures = departures[moves]
+    unexplained = np.sum((departures - surprises @ _least_squares(surprises, departures)) ** 2) / np.sum(
+        departures**2
+    )
+    if unexplained ** (spare / 2) > np.exp(-stats.chi2.isf(_LEVEL, outputs) / 2):
+        return False
+    return True if unexplained < _JUMP_UNEXPLAINED else None
+
+
+def _departures(target: Array, rows: Array) -> Array:
+    """Return the errors of the regression that fits most of the rows best, by least trimmed squares."""
+    left = np.zeros(len(target))
+    for _ in range(_TRIMMINGS):
+        kept = np.abs(left) <= np.quantile(np.abs(left), _KEPT)
+        left = target - rows @ _least_squares(rows[kept], target[kept])
+    return left
+
+
+def _least_squares(rows: Array, target: Array) -> Array:
+    return np.linalg.solve(rows.T @ rows + 1e-11 * len(rows) * np.eye(rows.shape[1]), rows.T @ target)
 
 
 def _shares_upsets(runs: Sequence[Array], outputs: int, lags: int) -> Array:

@@ -10,6 +10,7 @@ from ..lti.simulation import Simulation
 from ..lti.system import System
 from .noise import noise_factor
 from .predictor import Predictor
+from .records import leading_rows
 from .residuals import free_of_start
 
 #: The most states of an identified model.
@@ -62,12 +63,6 @@ def reduce_predictor(predictor: Predictor, runs: Sequence[Array], order: int | N
                 break
             states = min(states + 1 + states // 8, len(A), MAX_ORDER)
     return truncated(order, runs)
-
-
-def leading_rows(runs: Sequence[Array], most: int) -> list[Array]:
-    """Return the runs up to `most` rows in all."""
-    starts = np.cumsum([0, *map(len, runs)])
-    return [run[: most - start] for run, start in zip(runs, starts, strict=False) if start < most]
 
 
 def _principal_states(A: Array, B: Array, runs: Sequence[Array], settling: int) -> Array:

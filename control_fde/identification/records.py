@@ -135,6 +135,12 @@ def stretches(marked: Array, longer_than: int = 0) -> Array:
     return edges[edges[:, 1] - edges[:, 0] > longer_than]
 
 
+def leading_rows(runs: Sequence[Array], most: int) -> list[Array]:
+    """Return the runs up to `most` rows in all."""
+    starts = np.cumsum([0, *map(len, runs)])
+    return [run[: most - start] for run, start in zip(runs, starts, strict=False) if start < most]
+
+
 def require_rows(records: Records, needed: int, purpose: str, remedy: str) -> None:
     """Refuse logs that are too short for a purpose."""
     if records.samples < max(needed, FEWEST_ROWS):

@@ -13,7 +13,7 @@ from ..lti.arrays import Array, nonzero
 from ..lti.system import System
 from ..model.fault_model import FaultModel, columns_of, revised, system_of
 from .correction import ties
-from .realization import leading_rows
+from .records import leading_rows
 from .residuals import Innovations, free_of_start, levels_of, with_noise_times
 
 #: How far a coefficient is expected to be off, as a share of itself, and the size of a noise, as a factor.

@@ -89,6 +89,34 @@ def test_a_direct_effect_is_kept(rig):
     assert model.plant.D[0, 0] == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("plant", "closed", "deviation"),
+    [
+        (ct.tf([1, 1.2], [1, 1]), False, 1e-3),
+        (ct.tf([1, 1], [1, 2]), True, 1e-3),
+        (ct.tf([-1, 1], [0.5, 1.5, 1]), True, 0.1),
+    ],
+)
+def test_steps_tell_a_direct_effect_from_feedback(plant, closed, deviation):
+    true = fde.FaultModel(plant, actuator_faults=0, sensor_noise=deviation).sample(0.2)
+    log = simulate(true, 3000, 0, feedback=proportional_integral(true, 0.01) if closed else None)
+    model = fde.identify(log, outputs=true.outputs, controls=true.controls)
+    assert model.plant.D[0, 0] == pytest.approx(true.plant.D[0, 0], rel=0.01)
+    assert response_error(model, true) < 0.05
+
+
+def test_a_thermostat_is_no_direct_effect():
+    generator, temperature, heater, rows = np.random.default_rng(0), 0.0, 1.0, []
+    for _ in range(3000):
+        reading = temperature + generator.normal(0, 0.02)
+        heater = heater if abs(reading - 1) < 0.2 else float(reading < 1)
+        temperature = 0.95 * temperature + 0.1 * heater + generator.normal(0, 0.01)
+        rows.append((reading, heater))
+    model = fde.identify(tuple(np.transpose(rows)), outputs="air", controls="heater")
+    assert model.plant.D[0, 0] == 0
+    assert gains(model) == pytest.approx([2], rel=0.1)
+
+
 def test_no_regressor_reaches_across_runs(rig):
     runs = [rig(700, seed)[600:] for seed in range(8)]
     model = fde.identify(runs, **SIGNALS)
