@@ -19,11 +19,11 @@ from .whittle import Periodogram
 _PARTS, _ORDER = 16, 4
 # The turns of the smoother, which here only has to keep a large fault out of the others' spectra.
 _TURNS = 3
-# The share of a record that is tapered. A fault near an end should count as much as one in the middle.
-_TAPERED = 0.2
 # The nodes and weights of the Gauss rule on each panel, and the radians by which a response may turn across one.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _TURN = 2.5
+# The spectrum of an onset is followed up to this multiple of its corner.
+_ONSET_REACH = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +98,14 @@ def even_spectra(bands: Sequence[Bands], sizes: Sequence[float]) -> Spectra:
     return Spectra(omega, densities, edges, np.zeros(0), lines, variances)
 
 
+def onset_spectra(top: float, nyquist: float, sizes: Array) -> Spectra:
+    """Return the spectra of signals of these sizes that rise at the rate `top`, as the edge of a step does."""
+    end = min(_ONSET_REACH * top, nyquist)
+    omega = np.linspace(0, end, 100)
+    densities = np.outer(2 / np.pi * top / (omega**2 + top**2), sizes**2)
+    return Spectra(omega, densities, np.array([0, end]), np.array([-top]), np.zeros(0), densities[:0])
+
+
 def _sharp_parts(channel: System, bands: Sequence[Bands], samples: int) -> list[Part]:
     time, parts = channel.time, []
     resolution = resolution_of(time, samples)
@@ -125,7 +133,7 @@ def fitted_spectra(
     @cache
     def prepared(samples: int) -> tuple[Learner, Periodogram]:
         parts = _sharp_parts(channel, bands, samples)
-        return Learner(channel, bands, samples), Periodogram(channel, samples, parts, _TAPERED)
+        return Learner(channel, bands, samples), Periodogram(channel, samples, parts)
 
     # In these directions of the first state, the transients are orthonormal.
     _, s, Vt = np.linalg.svd(real_gramian_factor(channel.transposed()).T)

@@ -14,6 +14,8 @@ from ..lti.arrays import Array, adjoint, nonzero
 from ..lti.system import System
 from .spectra import Part
 
+# The share of a record under Hann's taper. More of it hides a fault near an end, and less lets a step leak.
+_TAPERED = 0.35
 # Neighbouring frequencies are pooled into cells of this relative width.
 _CELL = 0.04
 # The rounds of multiplicative updates before each look for parts to drop.
@@ -46,14 +48,14 @@ def _scores(gains: Array, spectra: Array, covariances: Array) -> tuple[Array, Ar
 class Periodogram:
     """The tapered periodogram of records of one length, pooled into cells, in the directions of the faults."""
 
-    def __init__(self, channel: System, samples: int, parts: Sequence[Part], tapered: float = 1.0) -> None:
-        """Prepare for these parts. The taper is Hann's, on the share `tapered` of the record."""
+    def __init__(self, channel: System, samples: int, parts: Sequence[Part]) -> None:
         self.parts, self.faults = list(parts), np.array([part.fault for part in parts])
         self.samples, steps = samples, np.arange(samples)
         # The frequencies lie halfway between the usual ones, so that a random walk has a finite spectrum at each.
         self.omega = omega = (2 * steps[: (samples + 1) // 2] + 1) * channel.time.nyquist / samples
         taper = (
-            np.sin(np.pi * np.minimum((np.minimum(steps, steps[::-1]) + 0.5) / (tapered * samples), 0.5)) ** 2
+            np.sin(np.pi * np.minimum((np.minimum(steps, steps[::-1]) + 0.5) / (_TAPERED * samples), 0.5))
+            ** 2
         )
         self._taper = taper / np.linalg.norm(taper)
         # The share of the Fourier coefficients that the taper leaves independent.

@@ -83,6 +83,13 @@ def test_a_close_fit_holds_between_the_frequencies_that_it_was_made_at():
     assert list(estimator.performance.rms_error.values()) == pytest.approx([error], rel=0.01)
 
 
+def test_a_design_for_little_noise_settles_after_the_onset():
+    study = fde.examples.scenario("turbine", samples=1500)
+    estimator = fde.FaultEstimationFilter(study.model, study.bands, fault_rms=500, order=12)
+    error = respond(estimator.fault_response, study.faults) - study.faults
+    assert error[:, 500:].std() < 0.02 * study.faults.std()
+
+
 def test_a_continuous_design_is_the_limit_of_sampled_ones():
     plant, errors = ct.ss(-1, 1, 1, 0), []
     for system, noise in [(plant, 0.1), (plant.sample(0.0025), 0.1 / 0.05)]:
@@ -131,6 +138,12 @@ def test_the_margin_keeps_the_rest_of_the_band_from_reading_far_too_large(monkey
     assert worst_error() < 0.5
     monkeypatch.setattr(mean_square, "_MARGIN", 0)
     assert worst_error() > 1
+
+
+def test_a_level_in_the_log_does_not_buy_a_noisy_filter():
+    faults = np.full((1, 2000), 3.0)
+    estimator = fde.FaultEstimationFilter(MODEL, BAND, tuning=log_of(MODEL, faults, 1), order=2)
+    assert rms_error(estimator, log_of(MODEL, faults, 2), faults) < 0.1
 
 
 def test_tuning_takes_runs_with_gaps_that_start_anywhere_about_an_operating_point():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis.reference import Reference
-from ...analysis.tuning import Spectra, even_spectra, fitted_spectra
+from ...analysis.tuning import Spectra, even_spectra, fitted_spectra, onset_spectra
 from ...arguments import positive
 from ...logs.log import Log
 from ...logs.runs import read_runs
@@ -26,6 +26,11 @@ _POOR = 0.7
 # Tuning adds this share of each source's RMS size, spread evenly over its bands. Without it, a fault at a frequency
 # that the logs lack can read a hundred times too large.
 _MARGIN = 0.1
+# A level says little of how fast a source may move. What lies below this share of its top frequency counts this much.
+_LEVEL, _LEVEL_WEIGHT = 0.02, 0.3
+# A fault starts at some time, and so has this share of its RMS size about and beyond its bands. Without it, a design
+# for little noise rings for thousands of samples after an onset.
+_ONSET = 1e-3
 # A log is cut at a gap of more samples than this, and a shorter gap is interpolated.
 _LONGEST_GAP = 3
 # The fewest samples in a row from which a spectrum is found.
@@ -111,9 +116,12 @@ class Sized(MeanSquareAim):
         self.sizes = [positive(sizes.get(label, 1.0), f"fault_rms[{label!r}]") for label in self.sources]
 
     def spectra(self, problem: Problem) -> tuple[Spectra, Spectra]:
-        """Return the even spectra."""
-        even = even_spectra(list(self.sources.values()), self.sizes)
-        return even, even
+        """Return the even spectra, with and without the onsets of the faults."""
+        even, top = even_spectra(list(self.sources.values()), self.sizes), problem.bands[-1][1]
+        if not top:
+            return even, even
+        onsets = _ONSET * np.array(self.sizes) * np.isin(list(self.sources), problem.faults)
+        return even.plus(onset_spectra(top, problem.time.nyquist, onsets)), even
 
 
 def _stretches(log: Log) -> Iterator[tuple[Array, Array]]:
@@ -167,4 +175,6 @@ class Tuned(MeanSquareAim):
         channel = source.columns(equations.columns(list(self.sources)))
         bands = list(self.sources.values())
         smooth, fine = fitted_spectra(records, channel, bands)
-        return smooth.plus(even_spectra(bands, (_MARGIN * fine.sizes()).tolist())), fine
+        weights = np.where(fine.lines[:, None] < [_LEVEL * own[-1][1] for own in bands], _LEVEL_WEIGHT, 1)
+        margins = _MARGIN * np.sqrt(np.sum(weights**2 * fine.variances, axis=0))
+        return smooth.plus(even_spectra(bands, margins.tolist())), fine
