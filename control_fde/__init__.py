@@ -2,6 +2,7 @@
 
 from . import examples
 from .analysis.performance import Performance, evaluate
+from .analysis.placement import Placement, place_sensors
 from .analysis.report import analyze
 from .diagnosis.diagnoser import Diagnoser
 from .diagnosis.events import Event
@@ -48,6 +49,7 @@ __all__ = [
     "Monitor",
     "MonitorResponse",
     "Performance",
+    "Placement",
     "Score",
     "Separation",
     "SolverError",
@@ -60,6 +62,7 @@ __all__ = [
     "hinf_norm",
     "hminus_index",
     "identify",
+    "place_sensors",
     "refine",
     "tradeoff_curve",
     "validate",

@@ -22,6 +22,8 @@ from ..structure.noise import Noise
 
 # An unknown input moves the sensors by this many noise deviations.
 _UNKNOWN = 1e3
+# A sensor whose fault is free has this many times its noise.
+_SWAMPED = 1e6
 # The share of a disturbance that its level takes up in a sample, and the share of that level that fades.
 _LEVEL_GAIN, _LEVEL_FADING = 0.3, 1e-5
 # In noise deviations of the sensors: the error of one sample's integration, and the noise that is put on each state,
@@ -51,7 +53,8 @@ def _peak_effects(system: System, B: Array, D: Array, levels: Array, samples: in
 class Augmented:
     """The map from a vector `v`, the last state and then the inputs and levels now, to the state and the outputs.
 
-    `free` is the place of a fault on an input. It then counts as one more disturbance, whose level comes last.
+    `free` is the place of a fault that may take any course. On a sensor it is noise that swamps the reading, and on
+    an input one more disturbance, whose level comes last.
     """
 
     def __init__(
@@ -69,9 +72,9 @@ class Augmented:
         columns = [*range(len(labels), len(labels) + plant.noutputs), *map(labels.index, known)]
         #: For each fault, the one of the outputs and the `controls` that it adds to, and its gain.
         self.faults = [(columns.index(signal), gain) for signal, gain in plant.faults]
-        disturbances = loads
-        if free is not None:
-            loads = np.append(loads, n + plant.faults[free][0])
+        disturbances, signal = loads, -1 if free is None else plant.faults[free][0]
+        if 0 <= signal < len(labels):
+            loads = np.append(loads, n + signal)
         self.inputs, self.has_loads = slice(n, n + len(labels)), bool(len(loads))
         self.nominal = np.concatenate([plant.state, plant.inputs, np.zeros(len(loads))])
         size, levels = len(self.nominal), np.arange(self.inputs.stop, len(self.nominal))
@@ -80,6 +83,8 @@ class Augmented:
         #: The noise on each sensor, whatever its source, and the variance of what is added after the plant.
         self.levels = noise.levels
         self.variances = np.sum(sensors**2, axis=1) + noise.added**2 + (1e-4 * noise.levels) ** 2
+        if signal >= len(labels):
+            self.variances[signal - len(labels)] *= _SWAMPED**2
 
         effects = np.zeros(size)
         effects[:n] = _peak_effects(system, np.eye(n), 0 * system.C, self.levels, n + _HORIZON)

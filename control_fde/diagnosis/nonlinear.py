@@ -23,8 +23,8 @@ def nonlinear_trust(design: Design, interval: str, start: str) -> Trust:
     text = (
         f"Without a fault, the mean time to a false alarm is about {interval} or more, if the plant follows its "
         "nonlinear model and its noise is white, Gaussian and no larger than declared. That is not proven, since the "
-        f"observer is an extended Kalman filter. {begins} Names and sizes rest on the linear model, and grow rough "
-        "far from its operating point."
+        f"observer is an extended Kalman filter. {begins} The alarm is tuned at the operating point, "
+        "and finds a fault later where the sensors show less of it."
     )
     return Trust(design.hypotheses, " ".join([text, *design.innovations.notes]), _MISFIT)
 
@@ -39,10 +39,16 @@ def watch_nonlinear(
     interval: str,
 ) -> tuple[Design, Trust, NonlinearSource]:
     """Return the parts of a nonlinear model's diagnoser. `interval` is the time to a false alarm, in words."""
-    if variants or calibration is not None:
+    linear = "or, near one operating point, give the Diagnoser the linearisation, from control.linearize"
+    if variants:
         raise ValueError(
-            f"a nonlinear model cannot take {'variants' if variants else 'calibration'}; near one operating point, "
-            "give the Diagnoser its linearisation, from control.linearize"
+            "a nonlinear model cannot take variants; make each uncertain parameter an input of the system and "
+            f"declare it in disturbances or in noise, {linear}"
+        )
+    if calibration is not None:
+        raise ValueError(
+            "a nonlinear model cannot take calibration, which corrects only linear dynamics; raise sensor_noise "
+            f"until the healthy logs raise no alarm, {linear}"
         )
     own = design(model, bands)
     return own, nonlinear_trust(own, interval, start), NonlinearSource(own, start == "unknown")

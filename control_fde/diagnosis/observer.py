@@ -51,8 +51,6 @@ class NonlinearSource:
     """
 
     _COUNTERS = ("count", "warm_up", "hold", "held", "gap", "restart", "close", "curvature", "margin")
-    #: Whether a gap over which the plant has moved is followed by a warm-up.
-    finds_state_after_gaps = True
 
     def __init__(self, design: Design, unknown_start: bool) -> None:
         model, plant = design.model, nonlinear_of(design.model)
@@ -86,18 +84,16 @@ class NonlinearSource:
         self.warm_up, self.exits = 0 if len(samples) else 1, []
 
     def freed(self, fault: int) -> "NonlinearSource":
-        """Return a copy that takes a fault on an input for a disturbance. Its level is the last of the estimate."""
+        """Return a copy to which a fault may take any course."""
         source, plant = deepcopy(self), self.plant
         source.filter.catch_up(self.held)
         source.plant = Augmented(plant.model, plant.plant, plant.noise, fault)
-        own, source.filter = source.filter, ExtendedFilter(source.plant, self._whitening)
-        source.filter.estimate, source.filter.covariance = (
-            np.append(own.estimate, 0),
-            np.pad(own.covariance, (0, 1)),
-        )
+        old, new = source.filter, ExtendedFilter(source.plant, self._whitening)
+        added = 0, len(new.estimate) - len(old.estimate)
+        new.estimate, new.covariance = np.pad(old.estimate, added), np.pad(old.covariance, added)
+        source.filter, new.linearised_at = new, new.estimate
         # Without a margin, the next sample renews the Jacobians.
-        source.hold, source.held, source.margin, source.curvature = 0, 0, 0.0, 1.0
-        source.filter.linearised_at = source.filter.estimate.copy()
+        source.hold, source.held, source.margin = 0, 0, 0.0
         return source
 
     def kept(self, samples: Array) -> Array:
@@ -188,8 +184,7 @@ class NonlinearSource:
         prediction = own.predict(time, known, first) if isfinite(own.covariance.sum()) else None
         if prediction is None:
             return self._leave()
-        after_gap = self.finds_state_after_gaps and self.gap > _SHORT_GAP
-        if after_gap and np.any(np.abs(y - prediction[2]) > LARGE * plant.levels):
+        if self.gap > _SHORT_GAP and np.any(np.abs(y - prediction[2]) > LARGE * plant.levels):
             self._warm_ups += not self.warm_up
             self.warm_up = WARM_UP
 

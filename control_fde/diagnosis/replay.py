@@ -5,7 +5,9 @@ an offset on one signal, so it can be taken out of the samples: as a step, or in
 unknown. The right fault leaves only noise.
 """
 
+from collections.abc import Sequence
 from copy import deepcopy
+from functools import cache
 from math import inf
 from typing import Any, NamedTuple
 
@@ -15,8 +17,11 @@ from scipy.special import softmax
 
 from ..lti.arrays import Array
 from ..lti.simulation import Simulation
+from ..lti.system import System
+from .events import Piece
 from .fit import exceeds_noise
 from .observer import WARM_UP, NonlinearSource
+from .smoothing import smoothed_faults
 from .verdict import Judge, Verdict, candidates_of, peak_level
 
 # The samples that are replayed: before the linear model's onset, and at most between that and the alarm.
@@ -78,16 +83,34 @@ def _best_pulse(steps: Array, signal: Array, latest: int) -> tuple[int, int, flo
     return int(onset), int(end), float(match[onset, end] / energy[onset, end])
 
 
+def _noise(course: Array, lag: int) -> float:
+    """Return the deviation of a course's noise, from its second differences over a lag."""
+    differences = course[2 * lag :] - 2 * course[lag:-lag] + course[: -2 * lag]
+    # The median size of a normal second difference is 1.65 deviations of its terms.
+    return float(np.median(np.abs(differences))) / 1.65 if len(differences) else 0.0
+
+
 def _level(course: Array) -> float:
     """Return the level that a noisy course reaches, from the shortest running mean in which that stands out."""
-    totals, found = np.append(0, np.cumsum(course)), [(0.0, float(course.mean()))]
+    totals, found = np.append(0, np.cumsum(course)), [(0.0, float(course.sum()) / max(len(course), 1))]
     for span in 2 ** np.arange((len(course) // 3).bit_length()):
         means = (totals[span:] - totals[:-span]) / span
-        # The median of a normal second difference's size is 1.65 deviations of its terms.
-        noise = np.median(np.abs(means[2 * span :] - 2 * means[span:-span] + means[: -2 * span])) / 1.65
         level = peak_level(means)
-        found.append((min(abs(level) / (noise + 1e-300), _CLEAR), level))
+        found.append((min(abs(level) / (_noise(means, int(span)) + 1e-300), _CLEAR), level))
     return max(found, key=lambda each: each[0])[1]
+
+
+def _followed(source: NonlinearSource, fault: int, samples: Array) -> tuple[Array, Array]:
+    """Return the course of the fault that a source has `freed`, which is NaN where unseen, and the innovations."""
+    plant, (column, gain) = source.plant, source.plant.faults[fault]
+    course, left = np.full(len(samples), np.nan), []
+    for k, sample in enumerate(samples):
+        left.append(source.step(sample, False, False)[0])
+        state, time = source.filter.estimate, (source.count - 1) * plant.period
+        if not source.restart and not source.gap:
+            on_sensor = column < len(plant.levels)
+            course[k] = sample[column] - plant.outputs(time, state)[column] if on_sensor else state[-1]
+    return course / gain, np.array(left)
 
 
 class Replay:
@@ -151,22 +174,9 @@ class Replay:
 
     def course(self, fault: int) -> Array | None:
         """Return a course of a fault that leaves only noise, if there is one."""
-        (column, gain), samples = self.source.plant.faults[fault], self.samples.copy()
-        on_sensor = column < len(self.source.plant.levels)
-        source = deepcopy(self.source) if on_sensor else self.source.freed(fault)
-        if on_sensor:
-            samples[:, column], source.finds_state_after_gaps = np.nan, False
-        plant, left, course = source.plant, np.zeros_like(self.whole), np.zeros(len(samples))
-        for k, sample in enumerate(samples):
-            left[k], state = source.step(sample, False, False)[0], source.filter.estimate
-            if source.exits:
-                return None
-            if on_sensor:
-                time = (source.count - 1) * plant.period
-                course[k] = self.samples[k, column] - plant.outputs(time, state)[column]
-            else:
-                course[k] = state[-1]
-        return course / gain if self._is_noise(left, 0, 1) else None
+        source = self.source.freed(fault)
+        course, left = _followed(source, fault, self.samples)
+        return course if not source.exits and self._is_noise(left, 0, 1) else None
 
 
 class ReplayJudge(Judge):
@@ -180,17 +190,51 @@ class ReplayJudge(Judge):
         """Explain the samples that the source has `kept`, in which the alarm comes on at the sample `alarm`."""
         stop = alarm + 1 + _HORIZONS[-1]
         guess = super().__call__(innovations[:stop], lost[:stop], absent[:stop], kept[:stop], alarm)
-        source, first = deepcopy(self._source), max(guess.onset, alarm - _BEFORE)
-        fork = max(first - _LEAD, min(first, _LEAD))
-        if kept[0, -1] == 0 and fork <= WARM_UP:
-            # The fault may have been there from the start.
-            fork = 0
-        else:
-            begin = max(fork - WARM_UP, 0)
-            source.lead_in(kept[begin:fork, :-1], int(kept[begin, -1]))
+        first = max(guess.onset, alarm - _BEFORE)
+        source, fork = self._source_before(kept, first)
         replay = Replay(source, kept[fork:stop, :-1], alarm - fork)
         onset, probabilities, size = self._explain(replay, first - fork, guess.probabilities)
         return Verdict(fork + onset, probabilities, candidates_of(probabilities), size)
+
+    def _source_before(self, kept: Array, onset: int) -> tuple[NonlinearSource, int]:
+        """Return an observer that has come up to a sample a little before an onset, and that sample."""
+        source, fork = deepcopy(self._source), max(onset - _LEAD, min(onset, _LEAD))
+        if kept[0, -1] == 0 and fork <= WARM_UP:
+            # The fault may have been there from the start.
+            return source, 0
+        begin = max(fork - WARM_UP, 0)
+        source.lead_in(kept[begin:fork, :-1], int(kept[begin, -1]))
+        return source, fork
+
+    def estimates(
+        self, piece: Piece, channel: System, events: Sequence[tuple[int, int, int | None]]
+    ) -> tuple[Array, Array]:
+        """Return the faults over a log, and their deviations. An event is its onset, its end and its fault.
+
+        The linear model serves outside the events. In one, its fault alone acts, and if it has none all are NaN.
+        """
+        innovations, lost, absent, kept = piece
+        healthy = innovations.astype(float)
+        for onset, end, _ in events:
+            healthy[onset : end + 1] = 0
+        estimate, deviation = self.courses(healthy, lost, absent, channel, self.bands)
+        for onset, end, fault in events:
+            if fault is None:
+                estimate[:, onset : end + 1] = np.nan
+                continue
+            source, fork = self._source_before(kept, onset)
+            samples = source.with_fault_inputs(kept[fork : end + 1, :-1])
+            course = _followed(source.freed(fault), fault, samples)[0]
+            seen = np.isfinite(course)
+            noise = _noise(course[seen], 1) or 1.0
+            direct = System(
+                np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.eye(1) / noise, channel.time
+            )
+            smoothed = smoothed_faults(
+                np.nan_to_num(course)[:, None] / noise, seen, direct, [self.bands[fault]]
+            )
+            estimate[fault, fork : end + 1], deviation[fault, fork : end + 1] = smoothed[0][0], smoothed[1][0]
+        return estimate, deviation
 
     def _explain(self, replay: Replay, first: int, linear: Array) -> tuple[int, Array, float]:
         """Return the onset, the probabilities and the size. `linear` holds the linear model's probabilities."""
@@ -200,18 +244,20 @@ class ReplayJudge(Judge):
             for j, response in enumerate(self.responses)
         )
         steps = {j: step for j, step in enumerate(fits) if step}
+        # With one innovation, any fault can take a course that explains it.
+        alike, course = replay.whole.shape[1] == 1, cache(replay.course)
         if steps:
             weights[list(steps)] = softmax([-step.energy / (2 * _TEMPERATURE) for step in steps.values()])
-            # With one innovation, any fault can take a course that looks like this step.
-            mimics = _MIMIC * (linear + (replay.whole.shape[1] == 1))
-            for j in np.flatnonzero(mimics > np.maximum(weights, _MIMIC * _DOUBT)):
-                if replay.course(int(j)) is not None:
+            mimics = _MIMIC * (linear + alike)
+            for j in np.flatnonzero(mimics > np.maximum(weights, _MIMIC * _DOUBT)).tolist():
+                if alike or course(j) is not None:
                     weights[j] = mimics[j]
             best = steps[int(weights.argmax())]
             return best.onset, weights / weights.sum(), best.size
-        courses = {j: course for j in range(len(linear)) if (course := replay.course(j)) is not None}
-        if not courses:
+        weights = (linear + _DOUBT) * [alike or course(j) is not None for j in range(len(linear))]
+        # The likeliest has to give the size.
+        while weights.any() and (found := course(int(weights.argmax()))) is None:
+            weights[weights.argmax()] = 0
+        if not weights.any() or found is None:
             return first, weights, np.nan
-        weights[list(courses)] = linear[list(courses)] + _DOUBT
-        course = courses[int(weights.argmax())][first:]
-        return first, weights / weights.sum(), _level(course[np.isfinite(course)])
+        return first, weights / weights.sum(), _level(found[first:][np.isfinite(found[first:])])

@@ -124,12 +124,13 @@ class Obstacles:
             return False
         if self.bands is None:
             return True
-        if self._observer is None:
+        if self.observer is None:
             return None
-        return self._blind_at(self._observer, faults) is None
+        return self._blind_at(self.observer, faults) is None
 
     @cached_property
-    def _observer(self) -> Observer | None:
+    def observer(self) -> Observer | None:
+        """An observer of the equations, if one is found."""
         equations = self.equations
         with suppress(SolverError):
             return any_observer(equations, design_noise(equations), default_rate(equations, self.bands or ()))
