@@ -79,9 +79,9 @@ def test_a_sensor_with_a_fault_of_its_own_is_in_every_set():
 def test_where_no_set_serves_the_error_says_whether_more_sensors_would():
     with pytest.raises(fde.InfeasibleDesignError, match=r"no set of 1 of the 8 sensors sees.*raise count"):
         placed(*rod(8), 1)
-    assert not brute_force(*rod(5), 2, isolate=True)
+    assert not brute_force(*rod(6), 2, isolate=True)
     with pytest.raises(fde.InfeasibleDesignError, match="and tells them apart"):
-        placed(*rod(5), 2, isolate=True)
+        placed(*rod(6), 2, isolate=True)
     twins = ct.ss(-1, [[1, 2]], [[1], [2], [3]], 0)
     with pytest.raises(fde.InfeasibleDesignError, match="even with all the candidates, a mix of the faults"):
         fde.place_sensors(twins, (0, 1), 2, isolate=True, faults=[0, 1], sensor_noise=0.1)
