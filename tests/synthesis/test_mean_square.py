@@ -156,6 +156,18 @@ def test_tuning_takes_runs_with_gaps_that_start_anywhere_about_an_operating_poin
     assert estimator.performance.rms_error == pytest.approx(tuned().performance.rms_error, rel=0.15)
 
 
+def test_spikes_in_a_tuning_log_do_not_pass_for_the_fault():
+    y, u = log_of(MODEL, tones(1000), 1)
+    y[0, [0, 300, 700, 701]] = [500, -9999, 1e6, 1e6]
+    estimator = fde.FaultEstimationFilter(MODEL, BAND, tuning=(y, u), poles=tuned().shaping_poles)
+    assert estimator.performance.rms_error == pytest.approx(tuned().performance.rms_error, rel=0.05)
+
+
+def test_a_fault_outside_its_bands_gets_that_advice():
+    with pytest.warns(fde.DesignWarning, match="outside its bands"):
+        fde.FaultEstimationFilter(MODEL, BAND, tuning=log_of(MODEL, tones(500, 2), 1), poles=[0.95])
+
+
 def test_the_result_pickles_and_prints_its_error():
     copy = pickle.loads(pickle.dumps(tuned()))
     assert copy.performance == tuned().performance

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ...analysis.reference import Reference
 from ...analysis.tuning import Spectra, even_spectra, fitted_spectra, onset_spectra
@@ -33,6 +34,8 @@ _LEVEL, _LEVEL_WEIGHT = 0.02, 0.3
 _ONSET = 1e-3
 # A log is cut at a gap of more samples than this, and a shorter gap is interpolated.
 _LONGEST_GAP = 3
+# A spike departs from its neighbours by this many times as much as all but 5% of the samples do.
+_SPIKE = 5
 # The fewest samples in a row from which a spectrum is found.
 _SHORTEST = 50
 
@@ -124,6 +127,14 @@ class Sized(MeanSquareAim):
         return even.plus(onset_spectra(top, problem.time.nyquist, onsets)), even
 
 
+def _filled(samples: Array) -> Array:
+    """Return (samples, signals) with each missing reading interpolated."""
+    rows, known = np.arange(len(samples)), np.isfinite(samples)
+    return np.transpose(
+        [np.interp(rows, rows[own], x[own]) for x, own in zip(samples.T, known.T, strict=True)]
+    )
+
+
 def _stretches(log: Log) -> Iterator[tuple[Array, Array]]:
     """Yield the samples between the long gaps of a log, with the short gaps filled in, and which are real."""
     samples = log.samples(0, len(log))
@@ -131,10 +142,13 @@ def _stretches(log: Log) -> Iterator[tuple[Array, Array]]:
     for rows in np.split(present, np.flatnonzero(np.diff(present) > _LONGEST_GAP + 1) + 1):
         if len(rows) >= _SHORTEST:
             stretch = samples[rows[0] : rows[-1] + 1]
-            known = np.isfinite(stretch)
-            for signal, own in zip(stretch.T, known.T, strict=True):
-                signal[~own] = np.interp(np.flatnonzero(~own), np.flatnonzero(own), signal[own])
-            yield stretch, known.all(axis=1)
+            yield _filled(stretch), np.isfinite(stretch).all(axis=1)
+
+
+def _spikes(innovations: Array) -> Array:
+    """Mark the samples that stand alone. Taken for a fault, one of them would outweigh all the rest of a log."""
+    jumps = np.linalg.norm(innovations - ndimage.median_filter(innovations, (5, 1), mode="mirror"), axis=1)
+    return jumps > _SPIKE * max(np.quantile(jumps, 0.95), 1)
 
 
 class Tuned(MeanSquareAim):
@@ -159,6 +173,21 @@ class Tuned(MeanSquareAim):
                 "give a longer log, or fault_rms"
             )
 
+    def caveat(self, design: Design) -> str | None:
+        """Name a poorly estimated fault that lies mostly outside its bands, since other advice would mislead."""
+        assert self._spectra is not None
+        found, errors = self._spectra[1], design.performance.rms_error or {}
+        for (label, bands), variances in zip(self.sources.items(), found.variances.T, strict=True):
+            inside = np.any(
+                [(found.lines >= low) & (found.lines <= high + found.lines[1]) for low, high in bands], axis=0
+            )
+            if min(errors.get(label, 0) ** 2, variances[~inside].sum()) > _POOR**2 * variances.sum():
+                return (
+                    f"most of {label!r} in the tuning logs lies outside its bands, and its RMS error is nearly its "
+                    "size; widen the bands, or check the model against a healthy log with validate"
+                )
+        return super().caveat(design)
+
     def spectra(self, problem: Problem) -> tuple[Spectra, Spectra]:
         """Return the spectra that the innovations of the logs show."""
         model, equations, source = problem.model, problem.equations, problem.observer.source
@@ -167,11 +196,16 @@ class Tuned(MeanSquareAim):
             [(model.operating_point or {}).get(label, 0.0) for label in model.outputs + model.controls]
         )
         run, steady = Simulation(*observer.matrices), observer(np.zeros(1))[0].real
-        # Starting as if the first sample had always held keeps the transient small.
-        records = [
-            (run(samples - samples[0])[0] + steady @ (samples[0] - levels), real)
-            for samples, real in self.stretches
-        ]
+
+        def innovations(samples: Array) -> Array:
+            # Starting as if the first sample had always held keeps the transient small.
+            return run(samples - samples[0])[0] + steady @ (samples[0] - levels)
+
+        records = []
+        for samples, real in self.stretches:
+            spikes, cleaned = _spikes(innovations(samples)), samples.copy()
+            cleaned[spikes, : len(model.outputs)] = np.nan
+            records.append((innovations(_filled(cleaned)), real & ~spikes))
         channel = source.columns(equations.columns(list(self.sources)))
         bands = list(self.sources.values())
         smooth, fine = fitted_spectra(records, channel, bands)
