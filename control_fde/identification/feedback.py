@@ -22,6 +22,8 @@ _FED_BACK = 0.01
 _DETERMINED, _DETERMINED_IF_WHITE = 1e-4, 1e-7
 #: The least cosine between a direct effect and the step response, for it to count although there is feedback.
 _ALIGNED = 0.7
+#: An effect against the plant's gain is feedback, such as a relay's, if it leaves more than this share unexplained.
+_FAINT = 0.85
 #: A control shares the outputs' upsets if they leave between these shares of its typical surprise unexplained,
 #: and the surprises of both have a higher kurtosis than this.
 _SHARED, _BURSTY = (0.15, 0.8), 4.0
@@ -31,8 +33,9 @@ _STEP = 10
 _KEPT, _MOST_ROWS, _TRIMMINGS = 0.7, 5000, 4
 #: A move is this many times the median departure from that law. It takes so many to judge by them.
 _MOVE, _FEWEST_MOVES = 15.0, 8
-#: The outputs jump with the moves if they leave less than this share of them unexplained. A relay's leave more.
-_JUMP_UNEXPLAINED = 0.4
+#: The outputs jump with the moves if they leave less than this share of them unexplained, and one is then
+#: this many times as surprising as usual. Noise trips a relay, which makes it a little larger there.
+_JUMP_UNEXPLAINED, _JUMP = 0.4, 2.5
 
 
 def direct_controls(runs: Sequence[Array], outputs: int) -> Array:
@@ -62,11 +65,11 @@ def direct_controls(runs: Sequence[Array], outputs: int) -> Array:
     step = whiten @ _step_response(slopes[:-1, :outputs], size, outputs)
     lengths = np.linalg.norm(effect, axis=0) * np.linalg.norm(step, axis=0)
     aligned = np.sum(effect * step, axis=0) > _ALIGNED * lengths
-    direct = agree.copy()
+    direct = agree & ~((unexplained > _FAINT) & (np.sum(effect * step, axis=0) < 0))
     if np.any(agree & (determined | (fed_back & ~aligned))):
         # The controller acts within the sample, so that is the likelier cause wherever it acts.
         direct &= ~determined & (~fed_back | _shares_upsets(runs, outputs, lags))
-    for control in np.flatnonzero(agree):
+    for control in np.flatnonzero(agree).tolist():
         shown = _shown_by_moves(runs, outputs, outputs + control, lags)
         direct[control] = direct[control] if shown is None else shown
     return direct
@@ -86,14 +89,16 @@ def _shown_by_moves(runs: Sequence[Array], outputs: int, signal: int, lags: int)
     spare = moves.sum() - outputs
     if spare < _FEWEST_MOVES:
         return None
-    surprises = (present - past @ _least_squares(past, present))[moves]
-    departures = departures[moves]
+    surprises = present - past @ _least_squares(past, present)
+    usual = np.mean(surprises[~moves] ** 2, axis=0)
+    surprises, departures = surprises[moves], departures[moves]
     unexplained = np.sum((departures - surprises @ _least_squares(surprises, departures)) ** 2) / np.sum(
         departures**2
     )
     if unexplained ** (spare / 2) > np.exp(-stats.chi2.isf(_LEVEL, outputs) / 2):
         return False
-    return True if unexplained < _JUMP_UNEXPLAINED else None
+    jump = np.any(np.mean(surprises**2, axis=0) > _JUMP**2 * usual)
+    return True if jump and unexplained < _JUMP_UNEXPLAINED else None
 
 
 def _departures(target: Array, rows: Array) -> Array:

@@ -61,7 +61,7 @@ def test_the_model_serves_the_other_filters_and_the_export(model, rig):
     assert (estimate[100:300].mean(), estimate[400:].mean()) == pytest.approx((0, 2), abs=0.2)
     both = fde.identify(rig(), **SIGNALS, sensor_faults=SIGNALS["outputs"])
     monitor = fde.FaultIsolationFilter(both, (0, 0.1), poles=[0.8]).monitor(false_alarm_rate=1e-6)
-    assert set(monitor.run(log).diagnosis[-1]) == {"fault_flow"}
+    assert monitor.run(log).diagnosis[-1] == "fault_flow"
     assert "rig_step" in monitor.to_c("rig")
     assert "jointly detectable  yes" in str(fde.analyze(both, (0, 0.1)))
 
@@ -106,10 +106,10 @@ def test_steps_tell_a_direct_effect_from_feedback(plant, closed, deviation):
 
 
 def test_a_thermostat_is_no_direct_effect():
-    generator, temperature, heater, rows = np.random.default_rng(0), 0.0, 1.0, []
-    for _ in range(3000):
+    generator, temperature, heater, rows = np.random.default_rng(1), 0.0, 1.0, []
+    for wanted in np.tile(np.repeat([1, 1.3], 500), 3):
         reading = temperature + generator.normal(0, 0.02)
-        heater = heater if abs(reading - 1) < 0.2 else float(reading < 1)
+        heater = heater if abs(reading - wanted) < 0.2 else float(reading < wanted)
         temperature = 0.95 * temperature + 0.1 * heater + generator.normal(0, 0.01)
         rows.append((reading, heater))
     model = fde.identify(tuple(np.transpose(rows)), outputs="air", controls="heater")
