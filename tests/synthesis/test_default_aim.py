@@ -87,29 +87,23 @@ def test_a_slow_zero_gets_a_pole_that_a_step_does_not_show(name, dt):
     assert "sits on a slow zero" in str(figures)
 
 
-def test_out_of_reach_there_is_one_warning_and_its_delay_serves():
-    model = actuated(ct.tf([-1, 0.3], [1, 2, 1]), 0.5)
+def test_out_of_reach_a_step_still_settles_and_the_one_warning_names_a_delay_that_serves():
+    model = actuated(ct.tf([-1, 0.5], [1, 2, 1]), 0.5)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        best = Estimator(model, (0, 1), order=8, method="sampled")
+        best = Estimator(model, (0, 1), order=6, method="sampled")
     (warning,) = caught
-    assert best.performance.estimation_error > 0.1
-    delay = int(re.search(r"delay=(\d+) \(samples\) it is within reach", str(warning.message))[1])
-    assert (
-        Estimator(model, (0, 1), order=8, delay=delay, method="sampled").performance.estimation_error <= 0.1
-    )
-
-
-def test_a_step_with_a_long_tail_gets_faster_poles():
-    # At the usual rate, the poles cluster and leave a step more than 3% off.
-    with pytest.warns(fde.DesignWarning, match="out of reach"):
-        best = Estimator(actuated(ct.tf([-1, 0.15], [1, 2, 1]), 0.5), (0, 1), order=6, method="sampled")
+    assert 0.1 < best.performance.estimation_error < 0.5
+    # At the usual rate, the poles cluster and leave a step 7% off.
     assert_reads_a_step(best, 1)
+    delay = int(re.search(r"delay=(\d+) \(samples\) it is within reach", str(warning.message))[1])
+    late = Estimator(model, (0, 1), order=6, delay=delay, method="sampled")
+    assert late.performance.estimation_error <= 0.1
 
 
 def test_a_filter_worse_than_none_is_not_kept_for_the_sake_of_constants():
     with pytest.warns(fde.DesignWarning, match="No delay was found"):
-        best = Estimator(actuated(ct.tf([-1, 0.001], [1, 2, 1]), 0.5), (0, 1), order=10, method="sampled")
+        best = Estimator(actuated(ct.tf([-1, 0.001], [1, 2, 1]), 0.5), (0, 1), order=2, method="sampled")
     assert best.performance.estimation_error <= 1 + 1e-6
     assert "may misread a constant" in str(best.performance)
 

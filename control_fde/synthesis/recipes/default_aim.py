@@ -43,6 +43,8 @@ _STAGNATION = 0.06
 _SLACK = 1.1
 # Past this error, dropping the demands on constants and on settling does not bring the default within reach.
 _RESCUE = 0.2
+# Past this error an estimate is of no use.
+_USABLE = 0.9
 
 
 def _floors(design: Design) -> float:
@@ -89,10 +91,7 @@ class DefaultError(Limited):
 
     def goal(self, problem: Problem, reference: Reference) -> LimitedTracking:
         """Return the goal with the default error."""
-        goal = self._limited(problem, reference, self.limit, self.price)
-        if problem.order is None:
-            goal.stagnation = _STAGNATION
-        return goal
+        return self._limited(problem, reference, self.limit, self.price)
 
     def fallback(self, problem: Problem, goal: Following, outcome: Outcome) -> Following | None:
         """Give up the last few per cent of accuracy."""
@@ -147,6 +146,13 @@ class Unbiased(DefaultError):
         """Prescribe the decay."""
         return problem.settling(self._rate) if self._rate else problem
 
+    def goal(self, problem: Problem, reference: Reference) -> LimitedTracking:
+        """Return the goal with the default error. Its demands make a search longer, so that ends sooner."""
+        goal = super().goal(problem, reference)
+        if problem.order is None:
+            goal.stagnation = _STAGNATION
+        return goal
+
     def revised(self, space: SearchSpace, goal: Following, outcome: Outcome) -> Family | None:
         """Return faster poles, if a step has a long tail and they cure it."""
 
@@ -154,7 +160,7 @@ class Unbiased(DefaultError):
             return _tail(family.realize(K).columns(goal.faults[0].columns), self._top, goal.lag)
 
         free = self._rate and space.poles is None and goal.reference.is_delay
-        if not free or tail(outcome.family, outcome.best.K) <= _TAIL:
+        if not free or outcome.best.shortfall >= 1 or tail(outcome.family, outcome.best.K) <= _TAIL:
             return None
         for speed in _FASTER:
             search = PoleSearch(goal, replace(space, rate=speed * self._rate))
@@ -176,11 +182,12 @@ class Unbiased(DefaultError):
         reference, error = design.reference, design.performance.estimation_error or 0.0
         assert reference is not None
         tail = _tail(design.faults, self._top, reference.lag) if self._rate and reference.is_delay else 0.0
-        useless = error >= 1 and tail > _TAIL
-        if useless or (_misses(design) and (error < _RESCUE or design.problem.order is not None)):
+        if error >= 1 or (_misses(design) and (error < _RESCUE or design.problem.order is not None)):
             with suppress(SolverError):
                 plain = solve(self._plain)
-                if useless or not _misses(plain):
+                # A filter that is worse than none in the bands is kept only for constants, if nothing serves more.
+                serves = (plain.performance.estimation_error or 0.0) < _USABLE
+                if not _misses(plain) or (error >= 1 and (serves or tail > _TAIL)):
                     return _noted(plain, _GIVEN_UP)
         if tail > _TAIL:
             design = _noted(design, f"After twice the usual settling time, a step is still {tail:.0%} off.")
