@@ -8,6 +8,7 @@ import numpy as np
 from ..lti.arrays import Array
 from ..lti.basis import Basis
 from ..lti.system import System
+from ..lti.truncation import in_series
 
 
 class Remembered:
@@ -118,14 +119,5 @@ class Family(ABC):
         basis, source, I = self.basis, self.structure.source, np.eye(len(K))
         N = (K @ self.weights).reshape(len(K), basis.size, len(source.C))
         B = N[:, basis.direct :].reshape(len(K) * basis.order, len(source.C))
-        return _after(
-            source, np.kron(I, basis.A.T), B, np.kron(I, basis.b.T), N[:, 0] * basis.constant * basis.direct
-        )
-
-
-def _after(source: System, A: Array, B: Array, C: Array, D: Array) -> System:
-    """Return the system A, B, C, D driven by the source."""
-    joined = np.block([[A, B @ source.C], [np.zeros((source.nstates, len(A))), source.A]])
-    return System(
-        joined, np.vstack([B @ source.D, source.B]), np.hstack([C, D @ source.C]), D @ source.D, source.time
-    )
+        D = N[:, 0] * basis.constant * basis.direct
+        return in_series(source, System(np.kron(I, basis.A.T), B, np.kron(I, basis.b.T), D, source.time))
