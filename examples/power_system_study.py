@@ -21,6 +21,8 @@ from examples.studies import draw, panels, save
 
 RATE, WINDOW = 1e-3, 10
 SETTLED = 100
+# The sizes of the faults that the rivals are tuned for. At larger ones, rounding defeats their Riccati equations.
+SIZES = (0.01, 0.03, 0.1, 0.3, 3)
 UNITS = ("Hz", "MW", "Hz")
 ALGORITHM_1 = "Paper, Algorithm 1"
 # For each of the paper's two weights, the noise of each run. The paper's noise is one signal that all sensors share,
@@ -113,7 +115,7 @@ def plot_estimates(study, estimates, condition, path):
 def estimation(folder, rounds=studies.ROUNDS, random_rounds=0):
     """Return each method's errors in each condition."""
     study, errors = paper_scenario("all"), {}
-    model, bands, candidates = study.model, study.bands, studies.rival_estimators(study)
+    model, bands, candidates = study.model, study.bands, studies.rival_estimators(study, SIZES)
     frequencies = np.concatenate([np.linspace(*band, 3) for band in bands])
     for beta, conditions in CONDITIONS.items():
         filters = studies.paper_estimators(model, bands, beta, frequencies, rounds)

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 import control_fde as fde
 from benchmarks import rivals
-from benchmarks.rivals.settings import estimators
 
 OPTIMUM, RELAXED, ALTERNATED = "control_fde, optimum", "Paper, relaxation", "Paper, Algorithm 2"
 # The paper ran this many rounds of Algorithm 2 on the turbine.
@@ -56,21 +55,38 @@ def paper_estimators(model, bands, beta, frequencies, rounds):
     return filters
 
 
-def rival_estimators(study):
-    """Return each rival's candidates. A plain rival is unbiased and ignores the noise, as in the paper."""
-    model = study.model
-    plain = {
-        "Unknown-input observer": rivals.unknown_input_estimator(model, rivals.random_walk(10, 1)),
-        "Least squares": rivals.least_squares_estimator(model, 20),
-        "Inversion": rivals.inversion_estimator(model),
-    }
-    tuned = estimators(model, study.bands, study.load_variation, delay=0)
-    # The paper has no Kalman filter. It is the rival that can be told the bands.
-    names = {name: name for name in plain} | {"Kalman filter": "Kalman filter, band model"}
-    # Rounding makes a few of the most extreme settings unstable.
-    return {f"{name}, plain": [filt] for name, filt in plain.items()} | {
-        f"{name}, tuned": [filt for filt in tuned[key] if np.abs(filt.poles()).max() < 1]
-        for name, key in names.items()
+def rival_estimators(study, sizes):
+    """Return each rival's candidates.
+
+    A plain rival is unbiased and ignores the noise, as in the paper. A tuned one tries each of these `sizes` of the
+    faults. The paper has no Kalman filter: it is the rival that can be told the bands.
+    """
+    model, top = study.model, study.bands[-1][1]
+    turn = top * model.dt / 3
+    walks = [rivals.random_walk(size * turn**order, order) for size in sizes for order in (1, 2)]
+    in_band = [
+        rivals.band_noise(size, study.bands, model.dt, order=order) for size in sizes for order in (3, 6)
+    ]
+    return {
+        "Unknown-input observer, plain": [
+            rivals.unknown_input_estimator(model, rivals.random_walk(max(sizes), 1))
+        ],
+        "Least squares, plain": [rivals.least_squares_estimator(model, 20)],
+        "Inversion, plain": [rivals.inversion_estimator(model)],
+        "Unknown-input observer, tuned": [rivals.unknown_input_estimator(model, walk) for walk in walks],
+        "Least squares, tuned": [
+            rivals.least_squares_estimator(
+                model, 20, delay=lag, ridge=0.1 / size, smoothing=1 / (size * turn**2)
+            )
+            for size in sizes
+            for lag in (0, 1)
+        ],
+        "Inversion, tuned": [
+            rivals.inversion_estimator(model, cutoff=cutoff) for cutoff in (None, top, 3 * top)
+        ],
+        "Kalman filter, tuned": [
+            rivals.kalman_estimator(model, shape, load_variation=study.load_variation) for shape in in_band
+        ],
     }
 
 

@@ -18,13 +18,15 @@ from examples import studies
 from examples.studies import draw, panels, save
 
 SETTLED = 30
+# The sizes of the fault that the rivals are tuned for. Large ones suit a run without noise.
+SIZES = (0.1, 1, 10, 100, 1000)
 # The paper's lower bound comes from these six frequencies, which stop just short of the band's edge.
 FREQUENCIES = np.linspace(0, 1.9, 6)
 
 
 def compare_methods(study, folder):
     filters = studies.paper_estimators(study.model, study.bands, 0, FREQUENCIES, studies.ROUNDS)
-    record, candidates = study.simulate(noise=False), studies.rival_estimators(study)
+    record, candidates = study.simulate(noise=False), studies.rival_estimators(study, SIZES)
     scores, estimates = studies.compare("without noise", study, record, filters, candidates, SETTLED)
     fault = study.faults[0]
     estimates = {label: rows[0] for label, rows in studies.drawn(estimates).items()}
