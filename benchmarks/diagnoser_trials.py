@@ -85,7 +85,7 @@ def with_gaps(y, u, rng):
     return signals[: len(y)], signals[len(y) :]
 
 
-def undeclared(model, bands, rounds=1):
+def undeclared(model, bands, rounds=1, gaps=False):
     """Count the faults on sensors and controls that are called undeclared, at ten times their least size.
 
     The least size is that of a diagnoser that knows the fault. One that a declared fault mimics exactly is left out.
@@ -106,7 +106,7 @@ def undeclared(model, bands, rounds=1):
         for _ in range(rounds):
             for signal in fault_signals(bands, model.dt, rng).values():
                 log = operation.log(len(signal), rng, {label: 10 * least * signal})
-                event = main_event(diagnoser.run(*log), model.dt)
+                event = main_event(diagnoser.run(*(with_gaps(*log, rng) if gaps else log)), model.dt)
                 counts.update(
                     trials=1, alarm=event is not None, undeclared=event is not None and not event.candidates
                 )
@@ -145,6 +145,9 @@ def main():
         if "gaps" in parts:
             counts = names(model, bands, gaps=True)[0]
             print(f"  with gaps: {shares(counts, 'false_alarm', 'found', 'candidate', 'first', 'one_event')}")
+            print(
+                f"  undeclared, with gaps: {shares(undeclared(model, bands, gaps=True), 'alarm', 'undeclared')}"
+            )
 
 
 if __name__ == "__main__":

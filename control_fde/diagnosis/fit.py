@@ -7,6 +7,7 @@ from ..lti.arrays import Array
 from ..lti.simulation import Simulation
 from ..lti.system import System
 from ..lti.truncation import in_series
+from .gaps import cleaned
 from .hypotheses import whitening
 
 # A fault this many times the noise is as good as decoupled by its Kalman filter.
@@ -18,20 +19,24 @@ _ALIKE = 0.03
 
 
 class Remainder:
-    """The part of the innovations that one fault cannot cause, whatever its course."""
+    """The part of the innovations that one fault cannot cause, whatever its course, and nor can a missing reading."""
 
-    def __init__(self, response: System) -> None:
+    def __init__(self, response: System, errors: System) -> None:
         blind = whitening(response.scaled(right=np.full((1, 1), _DECOUPLED / response.h2_norm())))
-        self._blind = blind
+        self._blind, self._errors = blind, in_series(errors, blind)
         self._filter, self._spare = Simulation(*blind.matrices), max(blind.h2_norm() ** 2, 1.0)
 
     def is_blind_to(self, response: System) -> bool:
         """Say whether the fault can mimic another."""
         return in_series(response, self._blind).h2_norm() <= _ALIKE * response.h2_norm()
 
-    def rejects(self, innovations: Array, onset: int, misfit: float) -> bool:
-        """Say whether more than noise is left from `onset` on, and more than the share `misfit` of the event."""
-        return exceeds_noise(self._filter(innovations)[0][onset:], innovations[onset:], self._spare, misfit)
+    def rejects(self, innovations: Array, raw: Array, absent: Array, onset: int, misfit: float) -> bool:
+        """Say whether more than noise is left from `onset` on, and more than the share `misfit` of the event.
+
+        `raw` holds the innovations with the effects of the `absent` readings restored.
+        """
+        left = cleaned(self._filter(raw)[0], absent, self._errors)
+        return exceeds_noise(left[onset:], innovations[onset:], self._spare, misfit)
 
 
 def exceeds_noise(left: Array, whole: Array, spare: float, misfit: float) -> bool:

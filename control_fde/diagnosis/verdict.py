@@ -12,16 +12,16 @@ from ..lti.bands import Bands
 from ..lti.system import System
 from .evidence import Evidence
 from .fit import Remainder
+from .gaps import restored
 from .hypotheses import Hypothesis
 from .lookalikes import log_odds
 from .pulse import fit_pulse
-from .restoring import restored
 from .smoothing import smoothed_faults
 
 # A fault is a candidate if the likeliest is no more than this many times as likely.
 _CANDIDATE_ODDS = 100.0
-# A fault's remainder may hold this much more of an event for each share of the samples that a gap has disturbed.
-_GAP_MISFIT = 5.0
+# Gaps are worked through one sample at a time, so a fault's fit is then tested on so many before and after the onset.
+_BEFORE_GAPS, _AFTER_GAPS = 256, 1024
 # A fault that is no step has the size that it exceeds at this share of the samples.
 _PEAK_SHARE = 0.1
 # Faults that are alike are compared from this many samples before the onset, to at most so many after the alarm.
@@ -90,8 +90,7 @@ class Judge:
         first, end = int(before[best].argmin()), alarm + 1 + int(after[best].argmax())
 
         innovations = innovations / self.level
-        misfit = self.misfit + _GAP_MISFIT * np.mean(lost[first:end] > 0)
-        fitting = [j for j in range(len(self.responses)) if not self._rejected(j, innovations, first, misfit)]
+        fitting = self._fitting(innovations, absent, first)
         probabilities = np.zeros(len(self.responses))
         if not fitting:
             return Verdict(first, probabilities, [], np.nan)
@@ -108,12 +107,24 @@ class Judge:
         size = self._size(candidates[0], innovations, lost, absent, first, end)
         return Verdict(first, probabilities, candidates, size)
 
-    def _rejected(self, fault: int, innovations: Array, onset: int, misfit: float) -> bool:
-        """Say whether a fault cannot explain the innovations. With one of them, nothing is left to tell."""
-        if innovations.shape[1] > 1 and fault not in self._remainders:
-            with suppress(np.linalg.LinAlgError):
-                self._remainders[fault] = Remainder(self.responses[fault])
-        return fault in self._remainders and self._remainders[fault].rejects(innovations, onset, misfit)
+    def _fitting(self, innovations: Array, absent: Array, onset: int) -> list[int]:
+        """Return the faults that can explain the innovations. With one of those, nothing is left to tell."""
+        faults = range(len(self.responses))
+        if innovations.shape[1] > 1 and not self._remainders:
+            remainders = {}
+            for j in faults:
+                with suppress(np.linalg.LinAlgError):
+                    remainders[j] = Remainder(self.responses[j], self.errors)
+            self._remainders = remainders
+        if absent.any():
+            window = slice(max(onset - _BEFORE_GAPS, 0), onset + _AFTER_GAPS)
+            innovations, absent, onset = innovations[window], absent[window], onset - window.start
+        event = innovations, self._restored(innovations, absent), absent, onset
+        tests = self._remainders
+        return [j for j in faults if j not in tests or not tests[j].rejects(*event, self.misfit)]
+
+    def _restored(self, innovations: Array, absent: Array) -> Array:
+        return restored(innovations * self.level, absent, self.errors) / self.level
 
     def _weigh_lookalikes(
         self, probabilities: Array, fitting: list[int], innovations: Array, first: int, alarm: int, end: int
@@ -143,18 +154,12 @@ class Judge:
         lead = min(first, max(end - first, _LEAD))
         window = slice(first - lead, None)
         piece = innovations[window], lost[window], absent[window]
-        course = self.courses(*piece, self.responses[fault], [self.bands[fault]])[0][
-            0, lead : lead + end - first
-        ]
-        return peak_level(course)
+        (course,), _ = self.courses(*piece, self.responses[fault], [self.bands[fault]])
+        return peak_level(course[lead : lead + end - first])
 
     def courses(
         self, innovations: Array, lost: Array, absent: Array, channel: System, bands: Sequence[Bands | None]
     ) -> tuple[Array, Array]:
         """Return the smoothed faults of a channel and their deviations. All is in units of the noise's `level`."""
-        raw = (
-            restored(innovations * self.level, absent, self.errors) / self.level
-            if absent.any()
-            else innovations
-        )
+        raw = self._restored(innovations, absent)
         return smoothed_faults(raw, lost < innovations.shape[1], channel, bands, self.errors, absent)

@@ -28,6 +28,12 @@ def test_gaps_raise_no_alarm_and_neither_hide_a_fault_nor_shrink_it(model, label
     assert response.estimate[model.faults.index(label), 550:650].mean() == pytest.approx(2, rel=0.02)
 
 
+def test_gaps_do_not_pass_an_undeclared_fault_for_a_declared_one():
+    signals = log(rig("head"), 700, fault_head=0.2 * pulse(700, 500))
+    (event,) = rig_diagnoser().run(*with_gaps(*signals, np.random.default_rng(0))).events
+    assert event.candidates == ()
+
+
 def test_a_dead_sensor_and_a_blackout_are_run_through_and_reported():
     y, u = log(rig(), 900, fault_level=pulse(900, 800))
     y[2], y[:, 200:600], u[:, 200:600] = np.nan, np.nan, np.nan
