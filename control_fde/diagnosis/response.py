@@ -14,6 +14,7 @@ from ..monitoring.alarms import AlarmResponse
 from ..monitoring.score import spans
 from ..threads import one_thread
 from .events import HEADER, Episode, Event, Piece, cells
+from .replay import ReplayJudge
 from .verdict import Judge
 
 # A report lists this many events.
@@ -121,8 +122,23 @@ class DiagnosisResponse(AlarmResponse):
         (innovations, lost, absent, _), judge = trace.piece, trace.judge
         shrink = np.eye(innovations.shape[1]) / judge.level
         channel = trace.channel.scaled(left=shrink)
-        estimate, deviation = judge.courses(innovations @ shrink, lost, absent, channel, judge.bands)
+        if isinstance(judge, ReplayJudge):
+            estimate, deviation = judge.estimates(trace.piece, channel, self._placed_events())
+        else:
+            estimate, deviation = judge.courses(innovations @ shrink, lost, absent, channel, judge.bands)
         return estimate[:, trace.rows], deviation[:, trace.rows]
+
+    def _placed_events(self) -> list[tuple[int, int, int | None]]:
+        """Return each event's onset and end on the even grid, and the place of its likeliest fault."""
+        grid = np.arange(len(self._trace.piece[1]))[self._trace.rows]
+        return [
+            (
+                int(grid[np.searchsorted(self.time, event.onset)]),
+                int(grid[np.searchsorted(self.time, event.end)]),
+                self.faults.index(event.candidates[0]) if event.candidates else None,
+            )
+            for event in self.events
+        ]
 
     @property
     def estimate(self) -> np.ndarray:

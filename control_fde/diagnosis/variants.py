@@ -19,7 +19,15 @@ from ..lti.arrays import Array, adjoint
 from ..lti.gramian import real_gramian_factor
 from ..lti.system import System
 from ..lti.truncation import stacked, truncated, truncated_stack
-from ..model.fault_model import FaultModel, columns_of, inputs_of, plant_inputs_of, revised, system_of
+from ..model.fault_model import (
+    FaultModel,
+    columns_of,
+    inputs_of,
+    nonlinear_of,
+    plant_inputs_of,
+    revised,
+    system_of,
+)
 from .innovations import Innovations
 
 MAX_VARIANTS = 500
@@ -75,6 +83,9 @@ def read_variants(variants: Any, model: FaultModel) -> list[FaultModel]:
     variants = list(variants.values() if isinstance(variants, dict) else variants)
     if len(variants) > MAX_VARIANTS:
         raise ValueError(f"there are {len(variants)} variants and the limit is {MAX_VARIANTS}; draw fewer")
+    if nonlinear_of(model):
+        # Its diagnoser refuses variants of every kind, with a remedy.
+        return variants
     return [_like(variant, model, f"variants[{number}]") for number, variant in enumerate(variants)]
 
 
