@@ -53,7 +53,7 @@ class Placement:
     proven : bool
         Whether every other set is known to have no higher ceiling than the first, to within 0.1%.
     notes : tuple of str
-        What was searched, and what the ceilings assume about the noise.
+        What was searched, what the ceilings assume about the noise, and any tiny entries that the best set rests on.
 
     Examples
     --------
@@ -323,6 +323,7 @@ def place_sensors(
             f"{' and tells them apart' if isolate else ''} at {describe(bands)}, though all of them together do; "
             f"raise count{', or require fewer' if needed else ''}. Each disturbance uses up one sensor"
         )
+    best = _Sensing(model, found[0][1], bands, isolate)
     verdict = (
         f"The first is proven the best of the {total:,} sets."
         if proven
@@ -333,5 +334,5 @@ def place_sensors(
         tuple(ceiling for ceiling, _ in found[:_LISTED]),
         whole.ceiling(),
         proven,
-        (verdict, *noise.notes),
+        (verdict, *noise.notes, *best.obstacles.caveats(best.groups)),
     )

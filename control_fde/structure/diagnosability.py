@@ -118,6 +118,19 @@ class Obstacles:
             f"{_quoted(list(dict.fromkeys(hidden)), 'fault')}. If {_RESIDUE_REMEDY}."
         ]
 
+    def residue_notes(self, fault: str) -> list[str]:
+        """Return a note if tiny entries decide whether a fault is seen throughout the bands, either way."""
+        if not self._suspects:
+            return []
+        if self.sees([fault]):
+            return self.caveats([[fault]])
+        return [
+            f"Only tiny entries of the plant ({residue.entries}) hide the fault {fault!r} in a part of its bands. "
+            f"If {_RESIDUE_REMEDY}."
+            for residue, cleared in self._suspects
+            if cleared.sees([fault])
+        ][:1]
+
     def sees(self, faults: Sequence[str]) -> bool | None:
         """Say whether the faults can be seen jointly throughout the bands, or return None if no observer is found."""
         if self.equations.normal_rank(self.equations.columns(faults)) < len(faults):

@@ -136,7 +136,8 @@ def achievable_signatures(
     """Return every pattern of seen and decoupled faults that a residual can have.
 
     The residual also ignores the plant's state, controls and disturbances. Sampling a plant changes its
-    patterns, so ask about the model that you will design for.
+    patterns, so ask about the model that you will design for. A tiny entry of the plant counts in full, even if a
+    numerical linearisation left it; `analyze` names those on which a verdict rests.
 
     Parameters
     ----------

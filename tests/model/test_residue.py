@@ -25,6 +25,16 @@ def test_a_verdict_that_hangs_on_a_forward_difference_names_the_entry(hover, way
     assert [NAMED in note and "'fault_u[0]'" in note for note in found.notes] == [True]
 
 
+def test_a_choice_of_sensors_that_hangs_on_a_forward_difference_names_the_entry(hover):
+    plant, roles = (
+        ct.linearize(hover([0, 1]), np.zeros(6), [0, 39.2, 0]),
+        {"disturbances": 2, "sensor_noise": 0.01},
+    )
+    assert NAMED in str(fde.place_sensors(plant, (0, 2), 2, actuator_faults=0, **roles))
+    with pytest.raises(fde.InfeasibleDesignError, match="But only tiny entries"):
+        fde.place_sensors(plant, (0, 2), 2, actuator_faults=1, **roles)
+
+
 def test_a_tiny_entry_that_changes_no_verdict_is_not_mentioned():
     plant = ct.ss([[-1, 1e-6], [1, -2]], [[1, 0], [0, 1]], np.eye(2), 0)
     found = fde.analyze(plant, (0, 1), disturbances=1, faults=0, sensor_faults=0, sensor_noise=1)
