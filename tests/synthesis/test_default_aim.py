@@ -52,7 +52,7 @@ def test_print_shows_the_overshoot_and_the_cost_in_noise(valve):
     overshoot = step(valve, 100)[1].max() - 1
     assert overshoot > 0.1 and valve.performance.overshoot == pytest.approx(overshoot, rel=1e-3)
     assert f"step overshoot    {overshoot:.0%}" in str(valve.performance)
-    assert "times the floor of the noise gain; allow a delay" in str(valve.performance)
+    assert re.search("An estimation error .* times the floor .*strictly_proper=False", str(valve.performance))
 
 
 def test_its_own_poles_repeat_it_and_any_others_keep_their_optimum(valve):

@@ -128,7 +128,7 @@ class DefaultError(Limited):
         """Design, and note where the default error is noisy."""
         design = self._solved(solve)
         noisy = _NOISY < _floors(design) < _VERY_NOISY and not _misses(design)
-        return _noted(design, f"{_cost(design).capitalize()}.") if noisy else design
+        return _noted(design, f"A{_cost(design)[1:]}.") if noisy else design
 
 
 class Unbiased(DefaultError):

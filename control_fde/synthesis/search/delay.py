@@ -19,7 +19,7 @@ _HIGHEST_ORDER, _GENEROUS_ORDER, _FITTED_ORDER = 16, 10, 8
 # Longer delays are not tried after two that cost this many times the least.
 _PAST_THE_BEST = 1.5
 # Plain poles that cost this many times the target are no start for a search.
-_FAR_OFF = 1000
+_FAR_OFF = 30_000
 # A good cost is looked for no further than this many delays with a tolerable one.
 _TOLERABLE_DELAYS = 3
 # The evaluations of a descent in the mean square, and of the one in the worst case that follows it.
