@@ -9,6 +9,7 @@ from ...analysis.performance import Performance
 from ...analysis.reference import Reference
 from ...analysis.tuning import Spectra
 from ...lti.arrays import Array, adjoint, real_columns
+from ...lti.bands import Band
 from ...lti.system import System
 from ...solvers.interior_point import Solve
 from ...structure.family import Family
@@ -20,10 +21,20 @@ from .tracking import Following
 _NEAR_FLOOR = 1.1
 # An RMS error below this share of the fault is as good as none.
 _NEGLIGIBLE = 1e-5
+# The most passbands of one fault at which the search tries poles.
+_PASSBANDS = 3
 
 
 def _geometric_mean(values: Array) -> float:
     return float(np.exp(np.mean(np.log(values))))
+
+
+def _passbands(omega: Array, variances: Array, missed: Array) -> list[Band]:
+    """Return the stretches in which the best smoother passes a fault, and that hold the most of it."""
+    passed = (variances > 0) * (1 - missed)
+    edges = np.flatnonzero(np.diff(passed > passed.max() / 2, prepend=False, append=False)).reshape(-1, 2)
+    largest = sorted(edges.tolist(), key=lambda pair: -variances[slice(*pair)].sum())[:_PASSBANDS]
+    return [(float(omega[first]) if first else 0.0, float(omega[end - 1])) for first, end in largest]
 
 
 class MeanSquare(Following):
@@ -56,13 +67,17 @@ class MeanSquare(Following):
         self._plant = source.time.exponents(source.poles)
         self._rounding = (_NEGLIGIBLE * spectra.sizes()[: self.rows]) ** 2
         self.negligible = 2 * _geometric_mean(self._rounding)
-        self.sufficient = _NEAR_FLOOR * _geometric_mean(self._floors(observer) + self._rounding)
+        omega, variances, missed = self._smoother(observer)
+        self.sufficient = _NEAR_FLOOR * _geometric_mean(np.sum(variances * missed, axis=0) + self._rounding)
+        self.passbands = [
+            band for own in zip(variances.T, missed.T, strict=True) for band in _passbands(omega, *own)
+        ]
 
     def _quadrature(self, exponents: Array) -> tuple[Array, Array]:
         return self.spectra.quadrature(exponents, self._plant, self.lag)
 
-    def _floors(self, observer: Observer) -> Array:
-        """Return the mean squares of Wiener's smoother, which sees the whole future."""
+    def _smoother(self, observer: Observer) -> tuple[Array, Array, Array]:
+        """Return frequencies, the faults' variances at each, and the share that Wiener's smoother misses of those."""
         omega, variances = self._quadrature(np.zeros(0))
         time, response = observer.source.time, observer.source(omega)
         noise = response @ observer.noise
@@ -71,7 +86,7 @@ class MeanSquare(Following):
         _, s, Vt = np.linalg.svd(whitened)
         left = 1 / (1 + np.pad(s, [(0, 0), (0, Vt.shape[1] - s.shape[1])]) ** 2)
         shares = np.sum(np.abs(adjoint(Vt)) ** 2 * left[:, None], axis=2)
-        return np.sum(variances * shares * (powers > 0), axis=0)[: self.rows]
+        return omega, variances[:, : self.rows], (shares * (powers > 0))[:, : self.rows]
 
     def _wanted(self, omega: Array, sources: int) -> Array:
         return np.pad(self.reference(omega), [(0, 0), (0, 0), (0, sources - self.rows)])
