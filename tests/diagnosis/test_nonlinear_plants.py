@@ -59,8 +59,18 @@ def test_a_fault_of_the_coolant_is_named_where_its_linear_response_is_wrong(cour
     assert abs(event.size) == pytest.approx(2, rel=accuracy)
 
 
-def test_two_faults_at_once_fit_no_declared_one():
-    assert only_event(diagnoser(TANKS).run(*log(TANKS, offsets=np.outer([8, -8], LATE)))).candidates == ()
+def test_the_estimate_holds_the_fault_where_its_linear_response_is_wrong():
+    offsets = np.outer([0, 20], LATE)
+    response = diagnoser(REACTOR).run(*log(REACTOR, offsets=offsets))
+    truth = np.vstack([0 * SAMPLES, offsets * REACTOR.noise[1]])
+    assert np.mean((response.lower <= truth) & (truth <= response.upper)) > 0.9
+    assert response.estimate[2, LATE].mean() == pytest.approx(4, rel=0.1)
+
+
+def test_two_faults_at_once_fit_no_declared_one_and_get_no_estimate():
+    response = diagnoser(TANKS).run(*log(TANKS, offsets=np.outer([8, -8], LATE)))
+    assert only_event(response).candidates == ()
+    np.testing.assert_array_equal(np.isnan(response.estimate).all(axis=0), LATE)
 
 
 def test_a_fault_that_is_an_input_of_the_plant_counts_in_its_own_size():
@@ -145,6 +155,6 @@ def test_what_cannot_carry_a_nonlinear_model_says_so_and_names_a_remedy():
     with pytest.raises(ValueError, match=r"nonlinear model.*linearize"):
         diagnoser(TANKS).to_c("tanks")
     with pytest.raises(ValueError, match=r"nonlinear model cannot take variants.*disturbances"):
-        fde.Diagnoser(TANKS.model(), variants=[TANKS.model()])
+        fde.Diagnoser(TANKS.model(), variants=[TANKS.system()])
     with pytest.raises(ValueError, match=r"nonlinear model cannot take calibration.*sensor_noise"):
         fde.Diagnoser(TANKS.model(), calibration=log(TANKS))
