@@ -140,6 +140,12 @@ def test_the_margin_keeps_the_rest_of_the_band_from_reading_far_too_large(monkey
     assert worst_error() > 1
 
 
+def test_a_constant_is_followed_although_the_log_has_none():
+    study = fde.examples.scenario("turbine", samples=1000)
+    estimator = fde.FaultEstimationFilter(study.model, study.bands, tuning=study.simulate(), order=6)
+    assert estimator.fault_response.dcgain() == pytest.approx(1, abs=0.25)
+
+
 def test_a_level_in_the_log_does_not_buy_a_noisy_filter():
     faults = np.full((1, 2000), 3.0)
     estimator = fde.FaultEstimationFilter(MODEL, BAND, tuning=log_of(MODEL, faults, 1), order=2)

@@ -86,7 +86,9 @@ class MeanSquare(Following):
         _, s, Vt = np.linalg.svd(whitened)
         left = 1 / (1 + np.pad(s, [(0, 0), (0, Vt.shape[1] - s.shape[1])]) ** 2)
         shares = np.sum(np.abs(adjoint(Vt)) ** 2 * left[:, None], axis=2)
-        return omega, variances[:, : self.rows], (shares * (powers > 0))[:, : self.rows]
+        # Of a single frequency it misses nothing.
+        shares[np.isin(omega, self.spectra.lines)] = 0
+        return omega, variances[:, : self.rows], shares[:, : self.rows]
 
     def _wanted(self, omega: Array, sources: int) -> Array:
         return np.pad(self.reference(omega), [(0, 0), (0, 0), (0, sources - self.rows)])

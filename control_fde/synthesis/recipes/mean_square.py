@@ -24,8 +24,8 @@ from .aims import Aim, remedies
 
 # An RMS error past this share of the fault is worth a warning.
 _POOR = 0.7
-# Tuning adds this share of each source's RMS size, spread evenly over its bands. Without it, a fault at a frequency
-# that the logs lack can read a hundred times too large.
+# Tuning adds this share of each source's RMS size, spread evenly over its bands, and again as a constant if they
+# start at 0. Without it, a fault that the logs lack can read a hundred times too large, or with the wrong sign.
 _MARGIN = 0.1
 # A level says little of how fast a source may move. What lies below this share of its top frequency counts this much.
 _LEVEL, _LEVEL_WEIGHT = 0.02, 0.3
@@ -211,4 +211,6 @@ class Tuned(MeanSquareAim):
         smooth, fine = fitted_spectra(records, channel, bands)
         weights = np.where(fine.lines[:, None] < [_LEVEL * own[-1][1] for own in bands], _LEVEL_WEIGHT, 1)
         margins = _MARGIN * np.sqrt(np.sum(weights**2 * fine.variances, axis=0))
-        return smooth.plus(even_spectra(bands, margins.tolist())), fine
+        constants = margins * [own[0][0] == 0 for own in bands]
+        design = smooth.plus(even_spectra(bands, margins.tolist()))
+        return design.plus(even_spectra([((0.0, 0.0),)] * len(bands), constants.tolist())), fine
