@@ -14,7 +14,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import control_fde as fde
 from examples import tank
-from examples.studies import figure_folder, panels
+from examples.studies import command_line, panels, parse
 
 BAND = (0, 0.05)
 TIME = np.arange(1500) * tank.PERIOD
@@ -35,7 +35,7 @@ def run(detector, loss=LOSS, seed=0):
 
 
 def main(arguments=None):
-    folder = figure_folder(__doc__, arguments)
+    folder = parse(command_line(__doc__), arguments).folder
     detector = design()
     response, alarms = run(detector)
     print(detector.performance)

@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import control_fde as fde
 from examples import tank
-from examples.studies import figure_folder, panels
+from examples.studies import command_line, panels, parse
 
 BAND = (0, 0.02)
 TIME = np.arange(2400) * tank.PERIOD
@@ -51,7 +51,7 @@ def rms(errors):
 
 
 def main(arguments=None):
-    folder = figure_folder(__doc__, arguments)
+    folder = parse(command_line(__doc__), arguments).folder
     estimator = design()
     _, plain = run(plain_loop(estimator.model))
     response, tolerant = run(tolerant_loop(estimator.model, estimator))

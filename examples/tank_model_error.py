@@ -16,7 +16,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import control_fde as fde
 from examples import tank
-from examples.studies import figure_folder, panels
+from examples.studies import command_line, panels, parse
 from examples.tank_detection import LOSS, ONSET, TIME, design
 
 RATE = 1e-6
@@ -48,7 +48,7 @@ def robust_threshold(monitor):
 
 
 def main(arguments=None):
-    folder = figure_folder(__doc__, arguments)
+    folder = parse(command_line(__doc__), arguments).folder
     detector, real = design(), perturbed([0.8, -0.6, -0.9, 0.5])
     for name, plant in (("model", detector.model), ("real plant", real)):
         print(f"Leakage on the {name}: {fde.evaluate(detector, plant, detector.bands).leakage:.1e}")

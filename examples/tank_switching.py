@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import control_fde as fde
 from examples import tank
-from examples.studies import figure_folder, panels
+from examples.studies import command_line, panels, parse
 
 TIME = np.arange(700) * tank.PERIOD
 ONSET, END, OFFSET = 300.0, 550.0, 0.4  # s, s and V
@@ -56,7 +56,7 @@ def worst_error(level):
 
 
 def main(arguments=None):
-    folder = figure_folder(__doc__, arguments)
+    folder = parse(command_line(__doc__), arguments).folder
     detector = design()
     _, plain = run(detector.model, tank.controller())
     response, switched = run(detector.model, *switching_blocks(detector))
