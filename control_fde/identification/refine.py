@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..logs.messages import warn
 from ..lti.arrays import Array, nonzero
 from ..lti.simulation import Simulation
-from ..model.fault_model import FaultModel, inputs_of, revised, system_of
+from ..model.fault_model import FaultModel, inputs_of, nonlinear_of, revised, system_of
 from ..threads import one_thread
 from . import tuning
 from .correction import Corrected, correct
@@ -62,7 +63,13 @@ def refine(model: FaultModel, logs: Any) -> FaultModel:
     >>> round(model.operating_point["flow"], 2)
     5.0
     """
-    return relearn(model, logs).covered
+    refined = relearn(model, logs).covered
+    if nonlinear_of(model):
+        warn(
+            "refine corrects the linearisation at the operating point, and returns a linear model; to keep the "
+            "nonlinear equations, give the original model to a Diagnoser"
+        )
+    return refined
 
 
 def relearn(model: FaultModel, logs: Any, call: str = "refine") -> Learnt:

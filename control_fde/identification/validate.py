@@ -10,7 +10,7 @@ from scipy import stats
 
 from ..display import html_table, text_table
 from ..lti.arrays import Array, nonzero
-from ..model.fault_model import FaultModel
+from ..model.fault_model import FaultModel, nonlinear_of
 from ..threads import one_thread
 from .predictor import chain
 from .records import require_rows
@@ -257,6 +257,12 @@ def _advice(report: Validation, model: FaultModel) -> list[str]:
     if not model.noise:
         return [
             "The model declares no noise, so no alarm rate follows from it. refine(model, logs) measures it."
+        ]
+    if nonlinear_of(model):
+        return [
+            f"Only the linearisation at the operating point is tested, and its residual is up to {report.misfit:.3g} "
+            "times as large as the declared noise makes it. The filters use that model. To test the nonlinear "
+            "equations, run Diagnoser(model) on these logs."
         ]
     notes, wrong = [], [label for label, check in report.correlation.items() if not check.ok]
     if report.misfit > _SIZES[1]:

@@ -65,3 +65,15 @@ def test_what_is_no_discrete_model_is_refused(call, rig):
         call(plant, rig(100))
     with pytest.raises(ValueError, match=r"model.sample\(Ts\)"):
         call(fde.FaultModel(plant, sensor_faults=0), rig(100))
+
+
+def test_a_nonlinear_model_is_told_that_only_its_linearisation_counts(rig):
+    tank = ct.nlsys(
+        lambda t, x, u, p: 0.5 * x + np.tanh(u), None, inputs="valve", outputs="flow", states=1, dt=0.5
+    )
+    model = fde.FaultModel(
+        tank, sensor_faults=0, sensor_noise=0.1, operating_point=ct.find_operating_point(tank, [0], [0])
+    )
+    assert "Only the linearisation" in fde.validate(model, rig(200)).notes[0]
+    with pytest.warns(UserWarning, match="returns a linear model"):
+        fde.refine(model, rig(200))
