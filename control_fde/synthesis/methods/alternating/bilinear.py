@@ -12,19 +12,19 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg as sl
 
 from ....analysis.reference import difference
 from ....lti.arrays import Array, real_columns
 from ....lti.bands import Band
 from ....lti.basis import Basis, sections_of
+from ....lti.gramian import real_gramian_factor
 from ....lti.norms import resolving_grid
 from ....lti.system import System
 from ....solvers.inequalities import Inequalities
 from ....solvers.interior_point import Solve
 from ....structure.family import Family
 from ...goals.goal import Assessment
-from ...goals.snr import Snr, root
+from ...goals.snr import Snr
 from ...goals.tracking import Tracking
 from .slack import BandCondition
 
@@ -59,13 +59,6 @@ def _lyapunov(system: System, T: Array) -> Array:
     return np.block([[-A - A.T, B], [B.T, corner]])
 
 
-def _gramian_root(system: System) -> Array:
-    """Return T with T Tᵀ the Gramian of a system whose B has full row rank."""
-    if system.time.discrete:
-        return root(sl.solve_discrete_lyapunov(system.A, system.B @ system.B.T, method="bilinear"))
-    return root(sl.solve_continuous_lyapunov(system.A, -system.B @ system.B.T))
-
-
 def _corner(size: int, count: int) -> Array:
     return np.diag(1.0 * (np.arange(size) >= size - count))[None]
 
@@ -83,7 +76,7 @@ def _decay(family: Family, rate: float) -> _Inequality:
         )
         return System(A, np.eye(n), np.zeros((0, n)), np.zeros((0, n)), time)
 
-    T = _gramian_root(slowed(family.basis.A.T))
+    T = real_gramian_factor(slowed(family.basis.A.T))
     return _Inequality(lambda filt: _lyapunov(slowed(filt.A[:n, :n]).columns([]), T))
 
 
@@ -101,7 +94,7 @@ def _noise(family: Family, present: System, moving: bool) -> _Inequality:
 
         return _Inequality(arrow, _NOISE, _corner(len(present.C) * family.size + 1, 1))
     room = size * np.sqrt(_MARGIN / len(B)) * np.eye(len(B))
-    T = _gramian_root(replace(present, B=np.hstack([B, room])))
+    T = real_gramian_factor(replace(present, B=np.hstack([B, room])))
     slope = _corner(len(B) * (1 + family.time.discrete) + B.shape[1], B.shape[1]) / (1 + _MARGIN)
     return _Inequality(lambda filt: _lyapunov(filt.scaled(right=selection), T), _NOISE, slope)
 
