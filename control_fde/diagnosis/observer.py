@@ -27,7 +27,7 @@ _LONGEST_HOLD, _MEMORY, _STEADY, _UNSTEADY = 256, 16, 0.15, 0.4
 # Nor is a gain held for longer than an error may take to grow by this many nepers.
 _GROWTH = 0.3
 # The Jacobians are renewed once they may have changed by this share of the observer's margin, or by the least figure.
-_CHANGE, _LEAST_CHANGE = 0.25, 0.01
+_CHANGE, _LEAST_CHANGE = 0.12, 0.01
 # They are also renewed where a load's unforeseen effect, in noise deviations, times their change exceeds this.
 _LEAK = 0.05
 # The curvature that the last renewal showed counts for the next with at least this share, and is never taken to be
@@ -47,7 +47,7 @@ class NonlinearSource:
     """The whitened errors of an extended Kalman filter, in the directions of the linear model's innovations.
 
     Most samples take the plant's two functions and one product. The gain is renewed at longer and longer intervals
-    while it changes little, and the Jacobians only once the state has moved.
+    while it changes little. After a short one, the Jacobians are renewed only if the state has moved.
     """
 
     _COUNTERS = ("count", "warm_up", "hold", "held", "gap", "restart", "close", "curvature", "margin")
@@ -190,9 +190,8 @@ class NonlinearSource:
 
         moved = hypot(*((prediction[1] - own.linearised_at) * plant.curvatures).tolist())
         varies, correction, jacobians = True in vary.tolist(), own.correction, (own.by_v, own.by_state)
-        stale = (
-            first or self.warm_up > 0 or varies or moved * self.curvature >= _CHANGE * abs(self.margin) / 2
-        )
+        drifted = moved * self.curvature >= _CHANGE * abs(self.margin) / 2
+        stale = first or self.warm_up > 0 or varies or drifted or self.held >= _MEMORY
         try:
             innovation, lost = own.update(
                 time, prediction, y, first, absent if unlogged else None, vary if varies else None, stale
