@@ -38,6 +38,16 @@ class Transition:
         self.linear_inputs = not plant.dt and plant.hold == "foh"
         #: The steps in a sample: now, and the fewest that the fastest mode allows.
         self.steps = self.fewest = 1
+        if not plant.dt:
+            n = len(plant.state)
+            with np.errstate(all="ignore"):
+                fastest = np.abs(np.linalg.eigvals(plant.slopes(plant.point).matrix[:n, :n])).max(initial=0.0)
+            if fastest * period > _MOST_STEPS * _LONGEST_STEP:
+                raise ValueError(
+                    f"the nonlinear plant has a mode at {fastest:.3g} rad/s, too fast to integrate over a sample of "
+                    f"{period:g} s in {_MOST_STEPS} steps; replace that state by the value at which it settles, or "
+                    "give a discrete system that integrates the plant itself"
+                )
 
     @cached_property
     def functions(self) -> tuple[Function, Function, dict[str, Any]]:

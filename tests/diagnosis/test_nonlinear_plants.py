@@ -151,6 +151,15 @@ def test_inputs_that_move_between_samples_need_the_first_order_hold():
     assert alarms == [True, False]
 
 
+def test_a_plant_too_stiff_to_integrate_is_refused():
+    system = ct.nlsys(
+        lambda t, x, u, params: [u[0] - x[0] ** 2, 5000 * (x[0] - x[1])], None, states=2, inputs=1
+    )
+    model = fde.FaultModel(system, actuator_faults=0, sensor_noise=0.01, operating_point=([1, 1], [1]))
+    with pytest.raises(ValueError, match=r"mode at 5e\+03 rad/s.*discrete system"):
+        fde.Diagnoser(model.sample(1))
+
+
 def test_what_cannot_carry_a_nonlinear_model_says_so_and_names_a_remedy():
     with pytest.raises(ValueError, match=r"nonlinear model.*linearize"):
         diagnoser(TANKS).to_c("tanks")
