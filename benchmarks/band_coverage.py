@@ -14,6 +14,8 @@ from .tables import print_table
 
 # Multiples of the least fault that is found in 100 samples.
 SIZES = (3, 30, 1000)
+# The largest plants, which are left out to save time.
+LEFT_OUT = ("boeing767_flutter", "three_area_all", "three_area_process", "all", "process")
 
 
 def trials(model, bands):
@@ -36,7 +38,9 @@ def trials(model, bands):
 
 def main():
     shares = defaultdict(lambda: defaultdict(list))
-    for model, bands in plants().values():
+    for name, (model, bands) in plants().items():
+        if name in LEFT_OUT:
+            continue
         for shape, size, own, others in trials(model, bands):
             shares[shape][size] += list(own)
             shares["another, absent fault"][size] += list(others)
