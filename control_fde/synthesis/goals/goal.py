@@ -9,7 +9,7 @@ import numpy as np
 from ...analysis.performance import Performance
 from ...analysis.reference import Reference
 from ...lti.arrays import Array
-from ...lti.bands import Bands
+from ...lti.bands import Band, Bands
 from ...lti.norms import largest_gain, local_peaks, resolving_grid
 from ...lti.system import System
 from ...solvers.interior_point import Solve
@@ -76,6 +76,8 @@ class Goal(ABC):
     underestimate = 2.0
     #: The starting poles suit bands that are this many times as wide.
     widening = 1.0
+    #: Narrow stretches that the best filter passes, at which the search tries to add poles.
+    passbands: Sequence[Band] = ()
 
     def __init__(self, faults: Sequence[Requirement], disturbances: Sequence[Requirement], rows: int) -> None:
         self.faults, self.disturbances, self.rows = list(faults), list(disturbances), rows

@@ -53,9 +53,11 @@ def _search_order(search: PoleSearch, order: int, lower: Trial | None, target: f
     """Optimise this many poles from the most promising starts."""
     space, starts = search.space, search.best_of(starting_poles(search, order))[:1]
     if lower is not None:
-        starts += search.best_of(
-            [extended(space.time, lower.family.basis.poles, space.bands, order, space.rate)]
-        )
+        poles = lower.family.basis.poles
+        grown = [extended(space.time, poles, space.bands, order, space.rate)]
+        for band in search.goal.passbands:
+            grown.append(np.append(poles, band_poles(space.time, (band,), order - len(poles), space.rate)))
+        starts += search.best_of(grown)[:1]
     found = None
     for start in sorted(starts, key=lambda trial: trial.cost):
         if found is None or target < found.cost < _CLOSE * target:

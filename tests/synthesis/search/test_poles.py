@@ -45,7 +45,8 @@ def test_the_multipliers_give_the_gradient_of_the_cost(goal, structure):
 
 
 @pytest.mark.parametrize(
-    "keywords", [{"order": 5, "beta": 0}, {"order": 6, "beta": 0}, {"order": 2, "delay": 15}]
+    "keywords",
+    [{"order": 5, "beta": 0}, {"order": 6, "beta": 0}, {"order": 2, "delay": 15, "max_error": 0.3}],
 )
 def test_rounding_errors_in_the_plant_do_not_move_the_search(keywords):
     first, second = (
