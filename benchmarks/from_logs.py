@@ -110,7 +110,7 @@ def main(names=()):
     if not recordings.FOLDER.is_dir():
         print(recordings.ABSENT)
     print(f"{'':<28}{recordings.Score.HEADER}{'named':>7}{'s':>6}")
-    for name, load in recordings.RECORDINGS.items():
+    for name, load in (recordings.RECORDINGS | recordings.TOO_SHORT).items():
         if recordings.FOLDER.is_dir() and name in (names or [name]):
             compare(name, load())
     for flaw in untidy_plants.FLAWS if "simulated" in (names or ["simulated"]) else ():
