@@ -111,7 +111,7 @@ Identified and refined models
 
 ``python -m benchmarks.identification`` gives these figures too. The first table has the peak error of an identified
 response to the controls, over the peak of the true one: the worst of three simulated logs of 20,000 samples, with
-offsets. The plants are the stable published ones.
+offsets. The plants are stable published ones, and the last four are given noise of 0.01 on each sensor.
 
 =======================  =========  ===========  ==============================
 Plant                    Open loop  PI feedback  Feedback, 10% of values absent
