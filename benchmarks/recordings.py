@@ -134,14 +134,21 @@ RECORDINGS = {load.__name__: load for load in (tclab, winding, skab_valve, skab_
 def tclab_one_run():
     """Learn from a single run, which is one sinusoid."""
     runs = list(_runs("tclab").values())
-    splits = [Split([runs[i]], [Trial(log, slice(None)) for log in runs[:i] + runs[i + 1 :]]) for i in (1, 4, 7)]
+    splits = [
+        Split([runs[i]], [Trial(log, slice(None)) for log in runs[:i] + runs[i + 1 :]]) for i in (1, 4, 7)
+    ]
     return replace(tclab(), splits=splits)
 
 
 def skab_minutes():
     """Learn from 400 rows of a rig that wanders for hours, and score the next 900."""
     log = _read("skab_healthy")
-    return _skab([Split([log[k : k + 400]], [Trial(log[k + 400 : k + 1300], slice(None))]) for k in range(0, 8001, 1000)])
+    return _skab(
+        [
+            Split([log[k : k + 400]], [Trial(log[k + 400 : k + 1300], slice(None))])
+            for k in range(0, 8001, 1000)
+        ]
+    )
 
 
 #: Splits whose healthy logs show too little of the plant.

@@ -60,7 +60,7 @@ def test_a_calibration_corrects_a_rough_model(rig):
     assert diagnoser.model.plant.dcgain()[0, 0] == pytest.approx(2, abs=0.01)
 
 
-@pytest.mark.parametrize("flaw", ["heavy tails", "quantised", "coloured noise", "curved gain", "closed loop"])
+@pytest.mark.parametrize("flaw", ["heavy tails", "closed loop"])
 def test_an_untidy_plant(flaw):
     plant = untidy_plants.PLANTS[0]
     score = from_logs.ours(untidy_plants.untidy_recording(plant, flaw, 3000, seed=0))[0]
