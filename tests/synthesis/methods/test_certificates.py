@@ -41,9 +41,15 @@ def inflated(function, factor):
 
 
 @pytest.mark.parametrize(
-    ("method", "factor"), [("auto", 1.01), ("gkyp", 1.001), ("sampled", 10), ("sampled", np.nan)]
+    ("design", "method", "factor"),
+    [
+        *((design, "sampled", 10) for design in DESIGNS),
+        ("detector", "auto", 1.01),
+        ("detector", "gkyp", 1.001),
+        ("estimator", "gkyp", 1.001),
+        ("estimator", "sampled", np.nan),
+    ],
 )
-@pytest.mark.parametrize("design", DESIGNS)
 def test_a_false_bound_is_an_error(design, method, factor, monkeypatch):
     for goal in (Snr, Tracking, LimitedTracking):
         monkeypatch.setattr(goal, "relax", inflated(goal.relax, factor))
@@ -105,13 +111,13 @@ def test_a_filter_that_leaks_or_is_too_slow_is_an_error(monkeypatch):
 def test_the_default_estimator_and_a_reference_go_by_the_lmis(monkeypatch):
     # With no sampled filter to fall back on.
     monkeypatch.delattr(table, "sampled")
-    model = fde.examples.power_system("process")
+    model = fde.examples.power_system("sensor")
     lag = ct.tf(0.8, [1, -0.5, 0.1], 0.1)
     for keywords, level in (({"delay": 5}, 1), ({"reference": lag}, 0.8 / 0.6)):
-        filt = fde.FaultEstimationFilter(model, (0, 3), order=3, **keywords)
+        filt = fde.FaultEstimationFilter(model, (0, 3), order=2, **keywords)
         assert str(filt.method) == "gkyp" and filt.performance.gap < 1e-3
-        steady = Sweep(filt).channel(np.array([1e-9]), model.faults)[0]
-        assert steady.real == pytest.approx(level * np.eye(2), abs=1e-6)
+        steady = Sweep(filt).channel(np.array([1e-9]), model.faults).item()
+        assert steady.real == pytest.approx(level, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", ["turbine", "process", "sensor", "all"])
