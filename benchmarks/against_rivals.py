@@ -40,16 +40,17 @@ def picture(least, cells):
     figure = Figure(figsize=(10, 4), layout="constrained")
     left, right = figure.subplots(1, 2)
     for method in least_fault.methods_of(least):
-        style = "o-" if method in least_fault.OURS else ".--"
+        style = dict(zip(least_fault.OURS, ["o-", "x:", "s-"], strict=True)).get(method, ".--")
         left.loglog(HORIZONS, least_fault.by_horizon(least, method), style, label=method)
     left.axhline(1, color="black", linewidth=1)
     left.set(
         title="The least fault found", xlabel="Samples allowed", ylabel="Amplitude over the limit of any test"
     )
     left.set_xticks(HORIZONS, map(str, HORIZONS))
-    left.set_yticks(ticks := [1, 2, 3, 5, 10, 20, 50], map(str, ticks))
+    left.set_yticks(ticks := [1, 1.5, 2, 3, 5, 10, 20], map(str, ticks))
+    left.set_ylim(0.9, 25)
     left.minorticks_off()
-    left.legend(fontsize="small")
+    left.legend(fontsize="small", loc="upper right")
 
     for fault, marker in zip(dict.fromkeys(cell.fault for cell in cells), "os^D", strict=False):
         errors = [(cell.best_rival, cell.errors[TUNING]) for cell in cells if cell.fault == fault]

@@ -15,7 +15,7 @@ from control_fde import examples
 from .rivals import respond, scoring, settings
 from .tables import print_table
 
-OURS = TUNING, SIZED, DEFAULTS = "control_fde, tuning", "control_fde, fault_rms", "control_fde, defaults"
+OURS = TUNING, SIZED, DEFAULTS = "Estimator, tuning", "Estimator, fault_rms", "Estimator, defaults"
 DELAYS = {"turbine": (0, 20), "all": (0, 10)}
 # The faults' multiple, and whether there is noise.
 CONDITIONS = {"no noise": (1, False), "noise, faults × 10": (10, True), "noise": (1, True)}

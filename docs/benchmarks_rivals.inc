@@ -1,43 +1,92 @@
 Against other methods
 ---------------------
 
-``python -m benchmarks.against_rivals`` runs control_fde and five established methods on the same simulated data, from
-the turbine and the power system of `control_fde.examples`. It is seeded, and takes about two minutes on one core of an
-AMD EPYC. Each rival, and the row "control_fde, tuned", shows the best of its settings for every single figure, chosen
-after the fact.
+``python -m benchmarks.against_rivals`` runs control_fde and the usual methods of the field on the same simulated data.
+It prints every figure and this summary, and draws the picture with ``--picture docs/rivals.png``. It is seeded, and
+takes about ten minutes on one core of an AMD EPYC. The estimation part runs from a clone alone. The least fault takes
+the eight published plants, and without them the four example plants.
 
-**Detection.** Tuned, control_fde is level with the best rival, not ahead of it. With its defaults it is behind.
+.. table:: Smaller is better
 
-- Against a Kalman filter with a chi-square test, or an unknown-input observer, the tuned detector has no loss beyond
-  one sample, and finds weak faults far more often: 57% against 14% for the AGC fault at size 4, and 44% against 1% for
-  a sensor fault at the edge of the band.
-- The Luenberger observer, which like ours looks only in the directions of the faults, matches the tuned detector. It
-  is ahead on the sensor fault at size 0.4 (33% against 25%), and alarms sooner in five other cases.
-- The default detector loses to some rival on nearly every fault that can be seen at all, and needs 2 to 7 more samples
-  on the largest. It maximises the least gain over the whole band, for the hardest mix of faults. That takes a sharp
-  filter, which is slow, and it neglects a fault that is easy to see, such as the tie line's. Where faults are abrupt or
-  lie well inside the band, try ``order=1`` and a longer ``window``.
-- What no table shows is where the threshold comes from. Here each is set on a long healthy record; the monitor computes
-  its own from the model, and it holds under any load. With ``--load-steps``, a Kalman filter whose threshold was set on
-  steady loads alarms on every sample, or on 5.6% of them if it models drifting loads. Retuned for the steps, it does as
-  well as the unknown-input observer. Our figures do not change.
+   ==========================  ===========  ========  =========  ========
+   Method                      Least fault  at worst  RMS error  at worst
+   ==========================  ===========  ========  =========  ========
+   Diagnoser                   1.90         5.5       –          –
+   Diagnoser, no bands         1.91         5.3       –          –
+   Detector and monitor        11.83        16114     –          –
+   Estimator, tuning           –            –         0.49       1.09
+   Estimator, fault_rms        –            –         0.86       3.9
+   Estimator, defaults         –            –         7.12       174
+   Kalman filter               3.22         47        –          –
+   Unknown-input observer      3.31         47        2.01       32
+   Luenberger observer         3.06         44        –          –
+   Kalman filter, random walk  –            –         2.02       32
+   Kalman filter, band model   –            –         1.27       4.1
+   Least squares               –            –         2.22       32
+   Inversion                   –            –         3.76       45
+   ==========================  ===========  ========  =========  ========
 
-**Estimation.** The tuned estimator wins or ties throughout on the turbine, and loses on the power system under noise.
+.. image:: rivals.png
+   :width: 100%
+   :alt: The least fault found against the samples allowed, and the RMS error against that of the best rival
 
-- On the turbine without a delay, its error is 14% where the best rival's is 22% (faults × 10), and below 0.05% against
-  0.7% without noise. With a delay, every method but inversion does about as well.
-- On the power system with noise, some rival is better on every fault, with two ties. The estimator bounds one worst
-  error, for all three faults over both bands. The rivals minimise a mean square, and can be tuned to the AGC and sensor
-  faults, which are slow and fill little of the bands.
-- The defaults aim at an error of 10% at any frequency of the bands, whatever noise that costs. So they lose wherever
-  there is no noise, and wherever the noise is as large as the fault. For the least RMS error on faults of RMS size *s*,
-  start from ``beta = 1 / (1 + s**2)``.
+**Least fault** is the amplitude that a method finds in half of 150 runs within T samples, over a limit that no test can
+beat. The limit belongs to a test that knows the fault's shape and onset, and may raise a false alarm in those samples
+with the probability T/10,000. The table has the geometric mean over the plants, their faults, five signals (a step, a
+ramp, two sinusoids and noise in the band) and T from 3 to 1,000. The diagnoser has its defaults and its guaranteed
+threshold for 10,000 samples. Every other method has its best single setting for each plant, and a threshold set by
+simulation for the same interval.
+
+- The diagnoser's mean is 1.7 to 2.1 on every plant, and below that of every rival there. The weights of its hypotheses
+  were fitted to these plants, one set for all.
+- Its worst case is a weak noise in the band that lasts for 1,000 samples, on the power system with three faults. On the
+  other plants it is at most 4.6.
+- The detection filter maximises the least gain over a whole band. That takes a sharp filter, which is slow, so it loses
+  most where only a few samples are allowed.
+
+**RMS error** is a method's error over that of the best rival at its best setting, chosen after the fact for each case.
+The 16 cases are the faults of the turbine and the power system of `control_fde.examples`, with noise, at 1 and 10 times
+the paper's size, without a delay and with one of 20 or 10 samples. The picture adds the 8 cases without noise. An error
+is taken over 3,000 settled samples, and one below 0.05% counts as that. ``tuning`` gets a log of the same faults with
+other noise. Like the rivals, it and ``fault_rms`` know the noise and the loads' variation, and use the current sample.
+
+
+
+The band of the diagnoser's estimate
+------------------------------------
+
+``python -m benchmarks.band_coverage`` counts the samples, of the 300 from the onset on, at which the 95% band holds the
+true fault. It takes five of the published plants, each with its bands and without. A size is a multiple of the least
+fault that is found in 100 samples, and a cell has the mean over ten logs and the worst of them.
+
+========================  =========  =========  ==========
+Fault                     Size 3     Size 30    Size 1,000
+========================  =========  =========  ==========
+Step                      100%, 96%  97%, 74%   100%, 97%
+Ramp                      99%, 93%   97%, 91%   99%, 86%
+Sinusoid                  97%, 90%   95%, 85%   96%, 93%
+Noise in the band         95%, 84%   96%, 90%   98%, 96%
+========================  =========  =========  ==========
+
+The detection filter at one false-alarm rate
+--------------------------------------------
+
+``python -m benchmarks.detection_rates`` prints how often and how soon each method alarms on the paper's faults, with
+every threshold set so that 1 in 1,000 healthy samples alarms.
+
+- Tuned, the detection filter is level with the Luenberger observer, and finds weak faults far more often than a Kalman
+  filter with a chi-square test. With its defaults it is behind some rival on nearly every fault. Where faults are
+  abrupt or lie well inside the band, try ``order=1`` and a longer ``window``, or the diagnoser.
+- The monitor computes its threshold from the model, and it holds under any load. With ``--load-steps``, a Kalman filter
+  whose threshold was set on steady loads alarms on every sample, or on 5.6% of them if it models drifting loads.
+  Retuned for the steps, it does as well as the unknown-input observer.
 
 How the rivals are tuned
 ------------------------
 
 The code is in ``benchmarks/rivals``, and shares none with the package's design. Every rival is told the true noise and
-the true variation of the loads, and may use the current sample, which our default filters do not.
+the true variation of the loads, and may use the current sample, which our default filters do not. A setting that a
+plant does not allow is skipped.
 
 .. list-table::
    :header-rows: 1
@@ -64,139 +113,5 @@ the true variation of the loads, and may use the current sample, which our defau
      - The left inverse of least delay. Spare sensors stabilise it, and the turbine's unstable zero is inverted backwards
        in time.
      - Up to 3 previews; 6 low-pass filters, or none.
-   * - control_fde, tuned
-     - The defaults, and the settings on the right.
-     - ``order=1`` with and without feedthrough, and 4 windows; 5 values of ``beta`` at fixed poles, with feedthrough.
 
 A rival's residual is tested by the mean of its squared norm, and by the norm of its mean, over 1, 3, 10 and 30 samples.
-The rows "defaults" and "order=1" are one design each, with the monitor's default window of 10.
-
-Results against the rivals
---------------------------
-
-Each threshold is set so that exactly 1 in 1,000 of the same 100,000 healthy samples alarms. That record is cut into 769
-runs, and one fault at a time is added to each. The *detection rate* is the share of the 100 samples after the onset at
-which the alarm is on, and the *time* is the median number of samples to the first alarm; a dash means that most runs
-have none. A fault's size is a multiple of the paper's signal, and "edge" is a sinusoid at the top of the band with that
-signal's RMS. The power system has noise of 0.1 on each sensor, and the turbine 0.001.
-
-An estimate's error is its RMS over 3,000 settled samples, relative to the fault's, at whichever delay up to the limit
-suits it best. A loss is a lead of over 3 points of detection rate, or of over 10% in time or error.
-
-.. The rest of this file is the output of the benchmark.
-
-A * marks each figure of ours that a rival beats.
-
-.. table:: ``fault_tie_12``: detection rate / samples to the alarm
-
-   ======================  ========  ==========  ==========  =========  ========  ===========
-   Fault size              0.0001    0.0003      0.001       0.01       1         0.001, edge
-   ======================  ========  ==========  ==========  =========  ========  ===========
-   control_fde, defaults   0%* / –*  0%* / –*    42%* / 18*  92%* / 8*  97% / 3*  17%* / 38*
-   control_fde, order=1    1%* / –*  37%* / 16*  89% / 11*   94% / 6*   98% / 2*  88% / 10*
-   control_fde, tuned      3% / –*   79% / 13    91% / 8     95% / 5*   99% / 1   90% / 8
-   Kalman filter           1% / –    69% / 15    91% / 8     96% / 4    99% / 1   89% / 8
-   Unknown-input observer  1% / –    69% / 15    91% / 8     96% / 4    99% / 1   89% / 8
-   Luenberger observer     5% / 99   78% / 14    91% / 8     96% / 4    99% / 1   91% / 8
-   ======================  ========  ==========  ==========  =========  ========  ===========
-
-.. table:: ``fault_agc_2``: detection rate / samples to the alarm
-
-   ======================  ======  ======  ========  ==========  ==========  ==========
-   Fault size              0.5     1       2         4           16          4, edge
-   ======================  ======  ======  ========  ==========  ==========  ==========
-   control_fde, defaults   0% / –  0% / –  2%* / –*  25%* / 19*  89%* / 11*  23%* / 53*
-   control_fde, order=1    0% / –  0% / –  3%* / –*  27%* / 14*  92% / 7*    2%* / –*
-   control_fde, tuned      0% / –  0% / –  5% / –*   57% / 11    93% / 5*    31% / 44*
-   Kalman filter           0% / –  0% / –  1% / –    14% / 13    93% / 5     1% / –
-   Unknown-input observer  0% / –  0% / –  1% / –    9% / 14     92% / 5     1% / –
-   Luenberger observer     0% / –  1% / –  7% / 85   58% / 12    94% / 4     32% / 36
-   ======================  ======  ======  ========  ==========  ==========  ==========
-
-At the monitor's own threshold, 1.06 in 1,000 healthy samples alarm.
-
-.. table:: ``fault_frequency_1``: detection rate / samples to the alarm
-
-   ======================  ======  =========  ==========  ==========  ==========  ==========
-   Fault size              0.2     0.4        0.6         1           4           0.6, edge
-   ======================  ======  =========  ==========  ==========  ==========  ==========
-   control_fde, defaults   1% / –  6%* / 83*  25%* / 41*  66%* / 29*  85%* / 15*  11%* / 37*
-   control_fde, order=1    1% / –  11%* / 53  39%* / 36   73% / 26*   88% / 12*   7%* / 44*
-   control_fde, tuned      2% / –  25%* / 52  58% / 35    73% / 24    90% / 9     44% / 19
-   Kalman filter           1% / –  9% / 69    41% / 43    69% / 31    88% / 12    1% / –
-   Unknown-input observer  1% / –  7% / 74    36% / 44    68% / 31    88% / 12    1% / –
-   Luenberger observer     3% / –  33% / 49   61% / 34    74% / 23    91% / 9     29% / 19
-   ======================  ======  =========  ==========  ==========  ==========  ==========
-
-At the monitor's own threshold, 0.83 in 1,000 healthy samples alarm.
-
-.. table:: ``fault_valve``: detection rate / samples to the alarm
-
-   ======================  ======  =========  ==========  ==========  ==========  ==========
-   Fault size              0.01    0.02       0.04        0.1         1           0.2, edge
-   ======================  ======  =========  ==========  ==========  ==========  ==========
-   control_fde, defaults   0% / –  1%* / –*   11%* / 34*  34%* / 26*  81%* / 17*  65%* / 23*
-   control_fde, order=1    1% / –  5%* / 63*  26%* / 28   67%* / 22*  87% / 13*   61%* / 19*
-   control_fde, tuned      1% / –  11% / 41   43% / 25    77% / 18    90% / 10    80% / 15
-   Kalman filter           1% / –  9% / 43    38% / 26    77% / 18    90% / 10    81% / 15
-   Unknown-input observer  1% / –  9% / 43    38% / 26    77% / 18    90% / 10    81% / 15
-   Luenberger observer     1% / –  5% / –     22% / 27    47% / 19    89% / 10    79% / 16
-   ======================  ======  =========  ==========  ==========  ==========  ==========
-
-At the monitor's own threshold, 0.55 in 1,000 healthy samples alarm.
-
-.. table:: ``fault_valve``: RMS error in %, 0 samples of delay
-
-   ==========================  ========  ==================  =====
-   Method                      no noise  noise, faults × 10  noise
-   ==========================  ========  ==================  =====
-   control_fde, defaults       9.9*      14.4                104*
-   control_fde, tuned          0.0       14.4                52.6
-   Kalman filter, random walk  16.4      46.7                87.5
-   Kalman filter, band model   0.7       21.8                51.9
-   Unknown-input observer      16.4      46.7                87.5
-   Least squares               16.4      42.3                78.3
-   Inversion                   37.8      68.0                97.9
-   ==========================  ========  ==================  =====
-
-.. table:: ``fault_valve``: RMS error in %, 20 samples of delay
-
-   ==========================  ========  ==================  =====
-   Method                      no noise  noise, faults × 10  noise
-   ==========================  ========  ==================  =====
-   control_fde, defaults       5.8*      5.8*                6.9*
-   control_fde, tuned          0.0       0.8                 5.3
-   Kalman filter, random walk  0.0       1.0                 5.0
-   Kalman filter, band model   0.0       1.0                 6.0
-   Unknown-input observer      0.0       1.0                 5.0
-   Least squares               0.0       0.9                 5.8
-   Inversion                   0.0       4.4                 15.8
-   ==========================  ========  ==================  =====
-
-.. table:: ``fault_tie_12`` / ``fault_agc_2`` / ``fault_frequency_1``: RMS error in %, 0 samples of delay
-
-   ==========================  ==================  ====================  =====================
-   Method                      no noise            noise, faults × 10    noise
-   ==========================  ==================  ====================  =====================
-   control_fde, defaults       2.3* / 9.4* / 5.5*  7.3* / 3080* / 14.1*  69.0* / 30798* / 130*
-   control_fde, tuned          0.0 / 0.5 / 0.0     1.0* / 89.7* / 6.6*   2.1* / 99.8 / 43.6*
-   Kalman filter, random walk  49.9 / 3.0 / 0.0    49.9 / 70.3 / 3.9     49.9 / 107 / 10.7
-   Kalman filter, band model   0.0 / 1.0 / 0.0     0.4 / 76.7 / 6.0      1.6 / 97.5 / 43.3
-   Unknown-input observer      49.9 / 3.0 / 0.0    49.9 / 72.9 / 3.9     49.9 / 103 / 10.7
-   Least squares               49.9 / 3.0 / 0.0    49.9 / 78.4 / 3.7     49.9 / 98.4 / 26.1
-   Inversion                   70.0 / 16.6 / 1.4   70.0 / 82.4 / 5.1     70.0 / 149 / 18.3
-   ==========================  ==================  ====================  =====================
-
-.. table:: ``fault_tie_12`` / ``fault_agc_2`` / ``fault_frequency_1``: RMS error in %, 10 samples of delay
-
-   ==========================  ===================  ====================  ====================
-   Method                      no noise             noise, faults × 10    noise
-   ==========================  ===================  ====================  ====================
-   control_fde, defaults       4.8* / 10.2* / 9.5*  4.8* / 95.7* / 10.2*  5.3* / 950* / 36.6*
-   control_fde, tuned          0.0 / 0.0 / 0.0      0.0 / 58.7* / 3.9*    0.2* / 99.0* / 35.9*
-   Kalman filter, random walk  0.0 / 0.0 / 0.0      0.0 / 20.4 / 2.1      0.2 / 86.6 / 10.2
-   Kalman filter, band model   0.0 / 0.0 / 0.0      0.0 / 25.3 / 3.9      0.1 / 80.8 / 28.7
-   Unknown-input observer      0.0 / 0.0 / 0.0      0.0 / 21.4 / 2.1      0.3 / 91.6 / 10.2
-   Least squares               0.0 / 0.0 / 0.0      0.0 / 21.5 / 2.3      0.3 / 81.7 / 17.2
-   Inversion                   0.0 / 0.0 / 0.0      0.0 / 23.1 / 2.1      0.3 / 96.9 / 14.8
-   ==========================  ===================  ====================  ====================

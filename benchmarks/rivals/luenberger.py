@@ -7,7 +7,7 @@ from .kalman import luenberger_observer
 from .plant import Plant
 from .systems import kalman_gain
 
-POINTS_PER_BAND = 16
+POINTS_PER_BAND, POINTS_TO_CHECK = 16, 100
 # The least gain is smoothed into a power mean of this order, so that it has a gradient where two gains tie.
 SHARPNESS = 20.0
 
@@ -20,7 +20,10 @@ def luenberger_detector(model, bands, *, load_variation=0.0, load_drift=0.0, rad
     `kalman_detector`, and there is one residual per fault.
     """
     plant = Plant.of(model).with_load_model(load_variation, load_drift)
-    points = np.exp(1j * plant.dt * np.concatenate([np.linspace(*band, POINTS_PER_BAND) for band in bands]))
+    points, dense = (
+        np.exp(1j * plant.dt * np.concatenate([np.linspace(*band, count) for band in bands]))
+        for count in (POINTS_PER_BAND, POINTS_TO_CHECK)
+    )
     L0, _, S = kalman_gain(plant.A, plant.C, plant.Bw, plant.Dw, radius)
     right = linalg.inv(linalg.cholesky(S, lower=True))
     response = right @ _fault_response(plant, L0, points)[0]
@@ -45,9 +48,18 @@ def luenberger_detector(model, bands, *, load_variation=0.0, load_drift=0.0, rad
         value, by_L, by_V = log_noise_to_fault(plant, *unpack(x), points, radius)
         return value, np.concatenate([(left.T @ by_L @ right.T).ravel(), (by_V @ right.T).ravel()])
 
-    start = np.zeros(L0.size + V0.size)
-    best = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options={"maxiter": iterations})
-    L, V = unpack(best.x)
+    def checked(x):
+        return log_noise_to_fault(plant, *unpack(x), dense, radius)[0]
+
+    path = [np.zeros(L0.size + V0.size)]
+    options = {"maxiter": iterations}
+    best = optimize.minimize(
+        cost, path[0], jac=True, method="L-BFGS-B", options=options, callback=path.append
+    ).x
+    # A long descent can hide a notch between its points.
+    if checked(best) > checked(path[0]):
+        best = min(path[::5], key=checked)
+    L, V = unpack(best)
     return V * luenberger_observer(plant, L)
 
 

@@ -29,7 +29,7 @@ _POOR = 0.7
 _MARGIN = 0.1
 # A level says little of how fast a source may move. What lies below this share of its top frequency counts this much.
 _LEVEL, _LEVEL_WEIGHT = 0.02, 0.3
-# A fault starts at some time, and so has this share of its RMS size about and beyond its bands. Without it, a design
+# A source starts at some time, and so has this share of its RMS size about and beyond its bands. Without it, a design
 # for little noise rings for thousands of samples after an onset.
 _ONSET = 1e-3
 # A log is cut at a gap of more samples than this, and a shorter gap is interpolated.
@@ -119,11 +119,11 @@ class Sized(MeanSquareAim):
         self.sizes = [positive(sizes.get(label, 1.0), f"fault_rms[{label!r}]") for label in self.sources]
 
     def spectra(self, problem: Problem) -> tuple[Spectra, Spectra]:
-        """Return the even spectra, with and without the onsets of the faults."""
+        """Return the even spectra, with and without the onsets of the sources."""
         even, top = even_spectra(list(self.sources.values()), self.sizes), problem.bands[-1][1]
         if not top:
             return even, even
-        onsets = _ONSET * np.array(self.sizes) * np.isin(list(self.sources), problem.faults)
+        onsets = _ONSET * np.array(self.sizes)
         return even.plus(onset_spectra(top, problem.time.nyquist, onsets)), even
 
 
