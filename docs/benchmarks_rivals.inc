@@ -14,16 +14,16 @@ the eight published plants, and without them the four example plants.
    Diagnoser                   1.90         5.5       –          –
    Diagnoser, no bands         1.91         5.3       –          –
    Detector and monitor        11.83        16114     –          –
-   Estimator, tuning           –            –         0.49       1.09
-   Estimator, fault_rms        –            –         0.86       3.9
-   Estimator, defaults         –            –         7.12       174
+   Estimator, tuning           –            –         0.57       1.09
+   Estimator, fault_rms        –            –         1.06       3.9
+   Estimator, defaults         –            –         8.44       174
    Kalman filter               3.22         47        –          –
-   Unknown-input observer      3.31         47        2.01       32
+   Unknown-input observer      3.31         47        2.00       119
    Luenberger observer         3.06         44        –          –
-   Kalman filter, random walk  –            –         2.02       32
-   Kalman filter, band model   –            –         1.27       4.1
-   Least squares               –            –         2.22       32
-   Inversion                   –            –         3.76       45
+   Kalman filter, random walk  –            –         1.92       119
+   Kalman filter, band model   –            –         1.30       4.1
+   Least squares               –            –         2.16       119
+   Inversion                   –            –         2.86       167
    ==========================  ===========  ========  =========  ========
 
 .. image:: rivals.png
@@ -50,7 +50,13 @@ the paper's size, without a delay and with one of 20 or 10 samples. The picture 
 is taken over 3,000 settled samples, and one below 0.05% counts as that. ``tuning`` gets a log of the same faults with
 other noise. Like the rivals, it and ``fault_rms`` know the noise and the loads' variation, and use the current sample.
 
-
+- On the turbine without a delay, the tuned estimator's error is 17% of the fault where the best rival's is 52%. For a
+  fault ten times as large they are 4.8% and 22%.
+- It comes closest to losing on the power system's sensor fault. That is nearly constant, which suits a random walk.
+- Its ``rms_error`` is within 10% of the error found in 15 of the 16 cases, and 14% too high for a fault that is mostly
+  lost in the noise.
+- ``fault_rms`` knows only a size, while the best rival is picked with the true fault in hand. The defaults bound the
+  worst error in the bands, whatever noise that costs.
 
 The band of the diagnoser's estimate
 ------------------------------------
