@@ -42,9 +42,9 @@ def test_controls_beyond_the_calibration_are_noted(diagnoser, rig):
 def test_the_outliers_of_the_calibration_are_put_up_with_and_its_codes_are_not(rig):
     glitches = np.arange(1500) % 300 == 45
     healthy, today = rig(), rig(seed=1)
-    spiky = fde.Diagnoser.from_log(healthy.assign(valve=healthy.valve + 3 * glitches), **SIGNALS)
+    spiky = fde.Diagnoser.from_log(healthy.assign(valve=healthy.valve + 8 * glitches), **SIGNALS)
     coded = fde.Diagnoser.from_log(healthy.assign(valve=healthy.valve.mask(glitches, -9999)), **SIGNALS)
-    today.valve += 3 * glitches
+    today.valve += 8 * glitches
     assert not spiky.run(today).alarm.any()
     assert len(coded.run(today).events) == 5
 
