@@ -50,7 +50,7 @@ def picture(least, cells):
     left.set_yticks(ticks := [1, 1.5, 2, 3, 5, 10, 20], map(str, ticks))
     left.set_ylim(0.9, 25)
     left.minorticks_off()
-    left.legend(fontsize="small", loc="upper right")
+    left.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.6, 1))
 
     for fault, marker in zip(dict.fromkeys(cell.fault for cell in cells), "os^D", strict=False):
         errors = [(cell.best_rival, cell.errors[TUNING]) for cell in cells if cell.fault == fault]
