@@ -1,7 +1,7 @@
 """All that a diagnoser works out before its first sample."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -118,12 +118,14 @@ def design(model: FaultModel, bands: Sequence[Bands | None], variants: Sequence[
     def decoupled(plant: FaultModel) -> Equations:
         return reduce(plant, plant.disturbances, top / 2)
 
-    equations = decoupled(model)
+    equations, notes = decoupled(model), []
     for fault, own in zip(model.faults, bands, strict=True):
-        reason = Obstacles(equations, model.disturbances, own, attenuable=False).structural([fault])
-        if reason:
+        obstacles = Obstacles(equations, model.disturbances, own, attenuable=False)
+        if reason := obstacles.structural([fault]):
             raise InfeasibleDesignError(f"{reason}, or leave that fault out")
+        notes += obstacles.residue_notes(fault)
     innovations, mixed = innovations_of(equations, rate), None
+    innovations = replace(innovations, notes=(*innovations.notes, *notes))
     if variants:
         others = [innovations_of(decoupled(variant), rate) for variant in variants]
         innovations, mixed = mix_variants(innovations, others, len(model.outputs))

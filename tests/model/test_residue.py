@@ -35,6 +35,13 @@ def test_a_choice_of_sensors_that_hangs_on_a_forward_difference_names_the_entry(
         fde.place_sensors(plant, (0, 2), 2, actuator_faults=1, **roles)
 
 
+@pytest.mark.parametrize(("fault", "verb"), [(0, "let the sensors see"), (1, "hide")])
+def test_a_diagnoser_that_hangs_on_a_forward_difference_names_the_entry(hover, fault, verb):
+    plant = ct.linearize(hover([0, 1]), np.zeros(6), [0, 39.2, 0])
+    model = fde.FaultModel(plant, actuator_faults=fault, disturbances=2, sensor_noise=0.01).sample(0.01)
+    assert f"{NAMED} {verb}" in fde.Diagnoser(model, (0, 2)).guarantee
+
+
 def test_a_tiny_entry_that_changes_no_verdict_is_not_mentioned():
     plant = ct.ss([[-1, 1e-6], [1, -2]], [[1, 0], [0, 1]], np.eye(2), 0)
     found = fde.analyze(plant, (0, 1), disturbances=1, faults=0, sensor_faults=0, sensor_noise=1)
