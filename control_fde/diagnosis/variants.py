@@ -94,7 +94,7 @@ def _like(variant: Any, model: FaultModel, name: str) -> FaultModel:
         variant = _with_roles(variant, model, name)
     if not isinstance(variant, FaultModel):
         raise TypeError(
-            f"{name} must be a FaultModel or a linear python-control system like the plant, not {type(variant).__name__}"
+            f"{name} must be a FaultModel or a python-control system like the plant, not {type(variant).__name__}"
         )
     for role in ("outputs", "controls", "disturbances"):
         if getattr(variant, role) != getattr(model, role):
