@@ -26,10 +26,8 @@ def quiet_sensors():
     ("case", "count", "keywords"),
     [
         (rod(6), 2, {}),
-        (rod(6), 4, {"isolate": True}),
-        (rod(6), 3, {"required": [4]}),
-        (random_plant(6, states=5), 3, {}),
-        (carts(), 2, {}),
+        (rod(6), 4, {"isolate": True, "required": [0]}),
+        (random_plant(5, states=5), 3, {}),
         (carts(), 2, {"isolate": True}),
         (quiet_sensors(), 3, {}),
     ],

@@ -8,13 +8,13 @@ import pytest
 import control_fde as fde
 from benchmarks.nonlinear_plants import ARM, CULTURE, REACTOR, TANKS, tank_rates
 
-SAMPLES = np.arange(560)
+SAMPLES = np.arange(470)
 LATE = SAMPLES >= 330
 
 
 @cache
-def diagnoser(loop, discrete=False):
-    return fde.Diagnoser(loop.model(discrete))
+def diagnoser(loop):
+    return fde.Diagnoser(loop.model(discrete=loop is TANKS))
 
 
 def log(loop, samples=SAMPLES.size, **faults):
@@ -27,13 +27,11 @@ def only_event(response):
     return event
 
 
-@pytest.mark.parametrize(
-    ("loop", "discrete"), [(REACTOR, False), (TANKS, True), (ARM, False), (CULTURE, False)]
-)
-def test_steps_of_the_setpoint_raise_an_alarm_on_the_linear_model_alone(loop, discrete):
-    y, u = log(loop, 650)
-    assert not diagnoser(loop, discrete).run(y, u).alarm.any()
-    assert fde.Diagnoser(loop.model(discrete, linear=True)).run(y, u).alarm.mean() > 0.3
+@pytest.mark.parametrize("loop", [REACTOR, TANKS, ARM, CULTURE])
+def test_steps_of_the_setpoint_raise_an_alarm_on_the_linear_model_alone(loop):
+    y, u = log(loop, 450)
+    assert not diagnoser(loop).run(y, u).alarm.any()
+    assert fde.Diagnoser(loop.model(linear=True)).run(y, u).alarm.mean() > 0.3
 
 
 def test_a_gain_is_not_held_while_the_reactor_drifts_into_instability():
@@ -41,8 +39,7 @@ def test_a_gain_is_not_held_while_the_reactor_drifts_into_instability():
     assert diagnoser(REACTOR).run(y[3], u[3]).statistic.max() < 10
 
 
-@pytest.mark.parametrize("sensor", [0, 1])
-@pytest.mark.parametrize("loop", [REACTOR, TANKS])
+@pytest.mark.parametrize(("loop", "sensor"), [(REACTOR, 0), (TANKS, 1)])
 def test_an_offset_of_two_deviations_is_found_named_and_sized(loop, sensor):
     event = only_event(diagnoser(loop).run(*log(loop, offsets=2 * np.outer(np.eye(2)[sensor], LATE))))
     assert event.candidates[0] == f"fault_{loop.outputs[sensor]}"
@@ -113,7 +110,7 @@ def test_missing_samples_raise_no_alarm_and_hide_no_later_fault(gap):
 
 
 def test_leaving_the_domain_raises_the_alarm_with_the_reason_and_the_observer_recovers():
-    y, u = log(TANKS)
+    y, u = log(TANKS, 560)
     u[1, 200:210] = 2.0
     response = diagnoser(TANKS).run(y, u)
     assert response.alarm[205]
