@@ -34,7 +34,7 @@ def test_steps_of_the_setpoint_raise_an_alarm_on_the_linear_model_alone(loop):
     assert fde.Diagnoser(loop.model(linear=True)).run(y, u).alarm.mean() > 0.3
 
 
-def test_a_gain_is_not_held_while_the_reactor_drifts_into_instability():
+def test_the_observer_keeps_up_where_the_reactor_is_barely_unstable():
     y, u = REACTOR.logs(8, 1200, 0)
     assert diagnoser(REACTOR).run(y[3], u[3]).statistic.max() < 10
 
