@@ -36,7 +36,7 @@ def test_steps_of_the_setpoint_raise_an_alarm_on_the_linear_model_alone(loop):
 
 def test_the_observer_keeps_up_where_the_reactor_is_barely_unstable():
     y, u = REACTOR.logs(8, 1200, 0)
-    assert diagnoser(REACTOR).run(y[3], u[3]).statistic.max() < 10
+    assert diagnoser(REACTOR).run(y[6], u[6]).statistic.max() < 10
 
 
 @pytest.mark.parametrize(("loop", "sensor"), [(REACTOR, 0), (TANKS, 1)])
