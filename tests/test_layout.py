@@ -33,8 +33,14 @@ def imports():
                 continue
             for node in ast.walk(statement):
                 if isinstance(node, ast.ImportFrom) and node.level:
-                    target = [*names[: -node.level], *(node.module or "__init__").split(".")]
-                    yield path.name, part(names), part(target), node is not statement
+                    target = [*names[: -node.level], *(node.module or node.names[0].name).split(".")]
+                    is_module = any(PACKAGE.glob(f"{target[0]}*"))
+                    yield (
+                        path.name,
+                        part(names),
+                        part(target) if is_module else "__init__",
+                        node is not statement,
+                    )
                 elif isinstance(node, ast.Import | ast.ImportFrom):
                     assert "control_fde" not in ast.unparse(node), f"{path.name} imports the package by name"
 

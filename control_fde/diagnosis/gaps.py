@@ -14,24 +14,34 @@ from ..lti.simulation import Simulation
 from ..lti.system import System
 from .nuisance import BLACKOUT, WIDE, Nuisance
 
+# The gains are found from the gaps of so many earlier samples.
+_HISTORY = 4096
 
-def restored(innovations: Array, absent: Array, errors: System) -> Array:
-    """Return the innovations as they would be unfiltered, had the missing readings been filled in nearly right."""
-    return _filtered(innovations, absent, errors, undo=True)
+
+def restored(innovations: Array, lost: Array, absent: Array, errors: System, since: int) -> Array:
+    """Return the innovations as they would be, had nothing been learnt of the gaps from the sample `since` on."""
+    if not absent.any() or since >= len(innovations):
+        return innovations
+    nuisance, result, begin = Nuisance(errors, 0), innovations.copy(), max(since - _HISTORY, 0)
+    # More is lost than gaps account for only where the record begins with its log, at an unknown state.
+    if not begin and lost[0] > min(absent[0].sum(), innovations.shape[1] - 1):
+        nuisance.doubt(nuisance.any_state)
+    _filtered(nuisance, innovations[begin:since], absent[begin:since], errors, undo=True)
+    nuisance.estimate[:, -1] = 0
+    result[since:] = _filtered(nuisance, innovations[since:], absent[since:], errors, undo=True)
+    return result
 
 
 def cleaned(signal: Array, absent: Array, errors: System) -> Array:
     """Return a signal less all that the missing readings can explain."""
-    return _filtered(signal, absent, errors, undo=False)
+    return _filtered(Nuisance(errors, 0), signal, absent, errors, undo=False) if absent.any() else signal
 
 
-def _filtered(signal: Array, absent: Array, errors: System, undo: bool) -> Array:
+def _filtered(nuisance: Nuisance, signal: Array, absent: Array, errors: System, undo: bool) -> Array:
     gaps = np.append(np.flatnonzero(absent.any(axis=1)), len(absent))
-    if len(gaps) == 1:
-        return signal
-    result, nuisance, free = signal.copy(), Nuisance(errors, 0), Simulation(*errors.matrices)
+    result, free = signal.copy(), Simulation(*errors.matrices)
     readings = np.append(np.flatnonzero(~absent.all(axis=1)), len(absent))
-    wide, k = errors.scaled(right=WIDE * np.eye(absent.shape[1])), int(gaps[0])
+    wide, k = errors.scaled(right=WIDE * np.eye(absent.shape[1])), 0
     while k < len(signal):
         gap, reading = (int(each[np.searchsorted(each, k)]) for each in (gaps, readings))
         if reading - k >= BLACKOUT:

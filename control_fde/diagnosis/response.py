@@ -125,16 +125,22 @@ class DiagnosisResponse(AlarmResponse):
         if isinstance(judge, ReplayJudge):
             estimate, deviation = judge.estimates(trace.piece, channel, self._placed_events())
         else:
-            estimate, deviation = judge.courses(innovations @ shrink, lost, absent, channel, judge.bands)
+            onset = self._place(self._event(0).onset) if trace.episodes and absent.any() else len(lost)
+            raw = judge.unfiltered(innovations.astype(float), lost, absent, onset)
+            estimate, deviation = judge.courses(raw, lost, absent, channel, judge.bands)
         return estimate[:, trace.rows], deviation[:, trace.rows]
+
+    def _place(self, time: Any) -> int:
+        """Return the place on the even grid of one of the log's stamps."""
+        row, rows = int(np.searchsorted(self.time, time)), self._trace.rows
+        return row if isinstance(rows, slice) else int(rows[row])
 
     def _placed_events(self) -> list[tuple[int, int, int | None]]:
         """Return each event's onset and end on the even grid, and the place of its likeliest fault."""
-        grid = np.arange(len(self._trace.piece[1]))[self._trace.rows]
         return [
             (
-                int(grid[np.searchsorted(self.time, event.onset)]),
-                int(grid[np.searchsorted(self.time, event.end)]),
+                self._place(event.onset),
+                self._place(event.end),
                 self.faults.index(event.candidates[0]) if event.candidates else None,
             )
             for event in self.events

@@ -89,8 +89,8 @@ class Judge:
         owners, best = np.array([each.fault for each in self.hypotheses]), int(odds.argmax())
         first, end = int(before[best].argmin()), alarm + 1 + int(after[best].argmax())
 
-        innovations = innovations / self.level
-        fitting = self._fitting(innovations, absent, first)
+        innovations, raw = innovations / self.level, self.unfiltered(innovations, lost, absent, first)
+        fitting = self._fitting(innovations, raw, absent, first)
         probabilities = np.zeros(len(self.responses))
         if not fitting:
             return Verdict(first, probabilities, [], np.nan)
@@ -104,10 +104,10 @@ class Judge:
         place = fitting.index(candidates[0])
         if as_step[place] > as_noise[place] and not absent[first:end].any():
             return Verdict(pulses[place].onset, probabilities, candidates, pulses[place].size)
-        size = self._size(candidates[0], innovations, lost, absent, first, end)
+        size = self._size(candidates[0], raw, lost, absent, first, end)
         return Verdict(first, probabilities, candidates, size)
 
-    def _fitting(self, innovations: Array, absent: Array, onset: int) -> list[int]:
+    def _fitting(self, innovations: Array, raw: Array, absent: Array, onset: int) -> list[int]:
         """Return the faults that can explain the innovations. With one of those, nothing is left to tell."""
         faults = range(len(self.responses))
         if innovations.shape[1] > 1 and not self._remainders:
@@ -118,13 +118,15 @@ class Judge:
             self._remainders = remainders
         if absent.any():
             window = slice(max(onset - _BEFORE_GAPS, 0), onset + _AFTER_GAPS)
-            innovations, absent, onset = innovations[window], absent[window], onset - window.start
-        event = innovations, self._restored(innovations, absent), absent, onset
+            innovations, raw, absent, onset = (
+                innovations[window],
+                raw[window],
+                absent[window],
+                onset - window.start,
+            )
+        event = innovations, raw, absent, onset
         tests = self._remainders
         return [j for j in faults if j not in tests or not tests[j].rejects(*event, self.misfit)]
-
-    def _restored(self, innovations: Array, absent: Array) -> Array:
-        return restored(innovations * self.level, absent, self.errors) / self.level
 
     def _weigh_lookalikes(
         self, probabilities: Array, fitting: list[int], innovations: Array, first: int, alarm: int, end: int
@@ -147,19 +149,20 @@ class Judge:
             odds = log_odds(responses, bands, innovations[begin:stop], alarm - begin)
             probabilities[group] = probabilities[group].sum() * softmax(odds)
 
-    def _size(
-        self, fault: int, innovations: Array, lost: Array, absent: Array, first: int, end: int
-    ) -> float:
+    def _size(self, fault: int, raw: Array, lost: Array, absent: Array, first: int, end: int) -> float:
         """Return the level that a fault reaches."""
         lead = min(first, max(end - first, _LEAD))
         window = slice(first - lead, None)
-        piece = innovations[window], lost[window], absent[window]
+        piece = raw[window], lost[window], absent[window]
         (course,), _ = self.courses(*piece, self.responses[fault], [self.bands[fault]])
         return peak_level(course[lead : lead + end - first])
 
+    def unfiltered(self, innovations: Array, lost: Array, absent: Array, onset: int) -> Array:
+        """Return the innovations in units of the noise's `level`, with what the gaps took of a fault put back."""
+        return restored(innovations, lost, absent, self.errors, max(onset - _LEAD, 0)) / self.level
+
     def courses(
-        self, innovations: Array, lost: Array, absent: Array, channel: System, bands: Sequence[Bands | None]
+        self, raw: Array, lost: Array, absent: Array, channel: System, bands: Sequence[Bands | None]
     ) -> tuple[Array, Array]:
-        """Return the smoothed faults of a channel and their deviations. All is in units of the noise's `level`."""
-        raw = self._restored(innovations, absent)
-        return smoothed_faults(raw, lost < innovations.shape[1], channel, bands, self.errors, absent)
+        """Return the smoothed faults of a channel and their deviations, from `unfiltered` innovations."""
+        return smoothed_faults(raw, lost < raw.shape[1], channel, bands, self.errors, absent)

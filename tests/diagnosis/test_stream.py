@@ -34,6 +34,14 @@ def test_gaps_do_not_pass_an_undeclared_fault_for_a_declared_one():
     assert event.candidates == ()
 
 
+def test_gaps_do_not_rule_the_true_fault_out_while_the_start_is_still_being_learnt(case):
+    flutter = case("boeing767_flutter")
+    diagnoser, (label,) = fde.Diagnoser(flutter.model, flutter.bands), flutter.model.faults
+    size = 100 * diagnoser.detectable_amplitude(within=0.05, frequency=0)[label]
+    signals = log(flutter.model, 500, **{label: size * pulse(500, 400)})
+    assert diagnoser.run(*with_gaps(*signals, np.random.default_rng(0))).diagnosis == (label,)
+
+
 def test_a_dead_sensor_and_a_blackout_are_run_through_and_reported():
     y, u = log(rig(), 900, fault_level=pulse(900, 800))
     y[2], y[:, 200:600], u[:, 200:600] = np.nan, np.nan, np.nan
