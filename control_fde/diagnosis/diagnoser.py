@@ -124,6 +124,7 @@ class Diagnoser(NotASystem):
             self._design.bands,
             trust.misfit,
             trust.level,
+            not self._design.variants,
         )
 
     @classmethod

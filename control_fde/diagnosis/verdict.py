@@ -55,7 +55,8 @@ class Judge:
     """Explains alarms.
 
     `responses` lead from each fault to the innovations, and `errors` from the readings. The noise may be `level` times
-    the model's. `misfit` is the share of a fault's energy that may lie outside its response.
+    the model's. `misfit` is the share of a fault's energy that may lie outside its response. Unless the
+    gaps are plain, they spoil more than `errors` shows, and no fault is ruled out of an event that has some.
     """
 
     def __init__(
@@ -66,10 +67,11 @@ class Judge:
         bands: Sequence[Bands | None],
         misfit: float,
         level: float,
+        plain_gaps: bool,
     ) -> None:
         self.hypotheses, self.bands, self.misfit, self.level = hypotheses, bands, misfit, level
         self.responses = [each.scaled(left=np.eye(len(each.D)) / level) for each in responses]
-        self.errors = errors
+        self.errors, self._plain_gaps = errors, plain_gaps
         self._evidence: Evidence | None = None
         self._remainders: dict[int, Remainder] = {}
 
@@ -124,6 +126,8 @@ class Judge:
                 absent[window],
                 onset - window.start,
             )
+            if not self._plain_gaps and absent[max(onset - _LEAD, 0) :].any():
+                return list(faults)
         event = innovations, raw, absent, onset
         tests = self._remainders
         return [j for j in faults if j not in tests or not tests[j].rejects(*event, self.misfit)]

@@ -36,9 +36,10 @@ def test_variants_keep_a_rough_model_quiet_and_a_small_lasting_fault_in_alarm(bu
 
 def test_variants_run_through_gaps_and_step_as_they_run():
     diagnoser, truth = rough(servo)
-    y, u = with_gaps(*log(truth, 450), np.random.default_rng(1))
+    y, u = with_gaps(*log(truth, 450, fault_voltage=5 * pulse(450, 420)), np.random.default_rng(1))
     response = diagnoser.run(y, u)
-    assert not response.alarm.any()
+    assert not response.alarm[:420].any()
+    assert response.diagnosis == ("fault_voltage",)
     diagnoser.reset()
     steps = [(diagnoser.step(*sample), diagnoser.statistic)[1] for sample in zip(y.T, u.T, strict=True)]
     np.testing.assert_allclose(steps, response.statistic, atol=0.01)
