@@ -37,6 +37,16 @@ from .verdict import Judge
 _GROWTH = 1.1
 
 
+def _refuse_slips(keywords: dict[str, Any]) -> None:
+    """Name the right keyword for one that is easily taken for it."""
+    slips = {
+        "false_alarm_rate": "false_alarm_interval, the mean time in seconds between false alarms",
+        "inputs": "controls, the labels of the known inputs",
+    }
+    if wrong := sorted(slips.keys() & keywords.keys()):
+        raise TypeError(f"a Diagnoser has no {wrong[0]}; give it {slips[wrong[0]]}")
+
+
 class Diagnoser(NotASystem):
     """The earliest alarm at a given rate of false alarms, with the name and the size of the fault.
 
@@ -90,6 +100,11 @@ class Diagnoser(NotASystem):
         units: str = "rad/s",
         **roles: Any,
     ) -> None:
+        _refuse_slips(roles)
+        if hasattr(plant, "columns") and not callable(plant.columns):
+            raise TypeError(
+                "plant is a table; to learn from a healthy log, call Diagnoser.from_log(log, outputs=...)"
+            )
         model = as_model(plant, roles)
         check_model(model, calibration is not None)
         choice(start, "start", ("unknown", "rest"))
@@ -167,6 +182,7 @@ class Diagnoser(NotASystem):
         >>> event.onset, event.candidates, round(event.size, 1)
         (300.0, ('fault_level',), 1.0)
         """
+        _refuse_slips(keywords)
         learnt = learn_plant(logs, keywords)
         return cls(
             learnt.model, bands, false_alarm_interval=false_alarm_interval, calibration=learnt, units=units

@@ -24,19 +24,15 @@ class Remainder:
     def __init__(self, response: System, errors: System) -> None:
         blind = whitening(response.scaled(right=np.full((1, 1), _DECOUPLED / response.h2_norm())))
         self._blind, self._errors = blind, in_series(errors, blind)
-        self._filter, self._spare = Simulation(*blind.matrices), max(blind.h2_norm() ** 2, 1.0)
+        self._filter, self.spare = Simulation(*blind.matrices), max(blind.h2_norm() ** 2, 1.0)
 
     def is_blind_to(self, response: System) -> bool:
         """Say whether the fault can mimic another."""
         return in_series(response, self._blind).h2_norm() <= _ALIKE * response.h2_norm()
 
-    def rejects(self, innovations: Array, raw: Array, absent: Array, onset: int, misfit: float) -> bool:
-        """Say whether more than noise is left from `onset` on, and more than the share `misfit` of the event.
-
-        `raw` holds the innovations with the effects of the `absent` readings restored.
-        """
-        left = cleaned(self._filter(raw)[0], absent, self._errors)
-        return exceeds_noise(left[onset:], innovations[onset:], self._spare, misfit)
+    def left(self, raw: Array, absent: Array) -> Array:
+        """Return the remainder of innovations in which the effects of the `absent` readings are restored."""
+        return cleaned(self._filter(raw)[0], absent, self._errors)
 
 
 def exceeds_noise(left: Array, whole: Array, spare: float, misfit: float) -> bool:

@@ -18,13 +18,17 @@ from .nuisance import BLACKOUT, WIDE, Nuisance
 _HISTORY = 4096
 
 
+def is_start(lost: Array, absent: Array, width: int) -> bool:
+    """Say whether a record begins with its log, at an unknown state. It then loses more than its gaps account for."""
+    return bool(lost[0] > min(absent[0].sum(), width - 1))
+
+
 def restored(innovations: Array, lost: Array, absent: Array, errors: System, since: int) -> Array:
     """Return the innovations as they would be, had nothing been learnt of the gaps from the sample `since` on."""
     if not absent.any() or since >= len(innovations):
         return innovations
     nuisance, result, begin = Nuisance(errors, 0), innovations.copy(), max(since - _HISTORY, 0)
-    # More is lost than gaps account for only where the record begins with its log, at an unknown state.
-    if not begin and lost[0] > min(absent[0].sum(), innovations.shape[1] - 1):
+    if not begin and is_start(lost, absent, innovations.shape[1]):
         nuisance.doubt(nuisance.any_state)
     _filtered(nuisance, innovations[begin:since], absent[begin:since], errors, undo=True)
     nuisance.estimate[:, -1] = 0

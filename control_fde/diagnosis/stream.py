@@ -19,6 +19,8 @@ from .source import Source
 # A reading that is this many noise deviations off is a logger's code for "no value". It would also take an age to
 # fade from the observer.
 _ABSURD = 1e13
+#: So is this. A signal that truly passes through it loses one reading.
+NO_VALUE = -9999.0
 
 
 class Stream:
@@ -48,13 +50,14 @@ class Stream:
         ys, us = plain_sample(y), plain_sample(u)
         try:
             complete = (len(ys), len(us)) == self._sizes and hypot(*ys, *us) < self._surely_usable
+            complete = complete and NO_VALUE not in ys and NO_VALUE not in us
         except (TypeError, OverflowError):
             complete = False
         if complete:
             sample, absent = np.array((*ys, *us), dtype=float), self._none_absent
         else:
             sample = read_sample(y, u, self.outputs, self.controls, self.count, gaps=True)
-            sample[np.abs(sample) > self.limits] = np.nan
+            sample[(np.abs(sample) > self.limits) | (sample == NO_VALUE)] = np.nan
             absent = np.isnan(sample)
             complete = not absent.any()
         alarm = self.alarm
@@ -115,7 +118,7 @@ class Stream:
         run, alarmed = Run(len(log), self._width, len(self.limits), kept), self.alarm.on
         for begin in range(0, len(log), CHUNK):
             samples, done = log.samples(begin, begin + CHUNK), 0
-            missing = ~(np.abs(samples) <= self.limits)
+            missing = ~(np.abs(samples) <= self.limits) | (samples == NO_VALUE)
             if missing.any():
                 samples[missing], run.absent[begin : begin + CHUNK] = np.nan, missing
                 run.missing += missing.sum(axis=0)

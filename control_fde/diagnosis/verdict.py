@@ -11,8 +11,8 @@ from ..lti.arrays import Array
 from ..lti.bands import Bands
 from ..lti.system import System
 from .evidence import Evidence
-from .fit import Remainder
-from .gaps import restored
+from .fit import Remainder, exceeds_noise
+from .gaps import is_start, restored
 from .hypotheses import Hypothesis
 from .lookalikes import log_odds
 from .pulse import fit_pulse
@@ -26,6 +26,8 @@ _BEFORE_GAPS, _AFTER_GAPS = 256, 1024
 _PEAK_SHARE = 0.1
 # Faults that are alike are compared from this many samples before the onset, to at most so many after the alarm.
 _LEAD, _LONGEST_COURSE = 30, 500
+# Of the faults that happen to fit an event as well as the likeliest, so many are compared with it.
+_MOST_RIVALS = 3
 
 
 class Verdict(NamedTuple):
@@ -92,7 +94,8 @@ class Judge:
         first, end = int(before[best].argmin()), alarm + 1 + int(after[best].argmax())
 
         innovations, raw = innovations / self.level, self.unfiltered(innovations, lost, absent, first)
-        fitting = self._fitting(innovations, raw, absent, first)
+        energies = self._fitting(innovations, raw, absent, first)
+        fitting = list(energies)
         probabilities = np.zeros(len(self.responses))
         if not fitting:
             return Verdict(first, probabilities, [], np.nan)
@@ -100,7 +103,9 @@ class Judge:
         as_noise = np.array([logsumexp(odds[owners == j]) for j in fitting])
         as_step = np.array([pulse.evidence for pulse in pulses]) - np.log(len(self.responses))
         probabilities[fitting] = softmax(np.logaddexp(as_noise, as_step))
-        self._weigh_lookalikes(probabilities, fitting, innovations, first, alarm, end)
+        group = self._lookalikes(int(probabilities.argmax()), energies)
+        seen = not (is_start(lost, absent, innovations.shape[1]) and first <= (lost > 0).argmin() + _LEAD)
+        self._weigh_lookalikes(probabilities, group, innovations, (first, alarm, end), seen)
         candidates = candidates_of(probabilities)
 
         place = fitting.index(candidates[0])
@@ -109,40 +114,45 @@ class Judge:
         size = self._size(candidates[0], raw, lost, absent, first, end)
         return Verdict(first, probabilities, candidates, size)
 
-    def _fitting(self, innovations: Array, raw: Array, absent: Array, onset: int) -> list[int]:
-        """Return the faults that can explain the innovations. With one of those, nothing is left to tell."""
-        faults = range(len(self.responses))
+    def _fitting(self, innovations: Array, raw: Array, absent: Array, onset: int) -> dict[int, float]:
+        """Return the faults that can explain the innovations, each with the energy that it leaves, if that is known."""
+        fitting = dict.fromkeys(range(len(self.responses)), np.inf)
         if innovations.shape[1] > 1 and not self._remainders:
             remainders = {}
-            for j in faults:
+            for j in fitting:
                 with suppress(np.linalg.LinAlgError):
                     remainders[j] = Remainder(self.responses[j], self.errors)
             self._remainders = remainders
-        if absent.any():
-            window = slice(max(onset - _BEFORE_GAPS, 0), onset + _AFTER_GAPS)
-            innovations, raw, absent, onset = (
-                innovations[window],
-                raw[window],
-                absent[window],
-                onset - window.start,
-            )
-            if not self._plain_gaps and absent[max(onset - _LEAD, 0) :].any():
-                return list(faults)
-        event = innovations, raw, absent, onset
-        tests = self._remainders
-        return [j for j in faults if j not in tests or not tests[j].rejects(*event, self.misfit)]
+        window = slice(max(onset - _BEFORE_GAPS, 0), onset + _AFTER_GAPS) if absent.any() else slice(0, None)
+        if not self._plain_gaps and absent[max(onset - _LEAD, 0) : window.stop].any():
+            return fitting
+        for j, remainder in self._remainders.items():
+            left = remainder.left(raw[window], absent[window])[onset - window.start :]
+            fitting[j] = float(np.sum(left**2))
+            if exceeds_noise(left, innovations[onset : window.stop], remainder.spare, self.misfit):
+                del fitting[j]
+        return fitting
+
+    def _lookalikes(self, likeliest: int, energies: dict[int, float]) -> list[int]:
+        """Return the faults that can mimic one, always or in this event, where they leave no more than it does."""
+        tests, most = self._remainders, energies[likeliest] + 2 * np.log(_CANDIDATE_ODDS)
+        rivals = sorted((j for j in energies if energies[j] < most < np.inf), key=energies.__getitem__)
+        always = [j for j in energies if j not in tests or tests[j].is_blind_to(self.responses[likeliest])]
+        return sorted({likeliest, *always, *rivals[:_MOST_RIVALS]})
 
     def _weigh_lookalikes(
-        self, probabilities: Array, fitting: list[int], innovations: Array, first: int, alarm: int, end: int
+        self,
+        probabilities: Array,
+        group: list[int],
+        innovations: Array,
+        span: tuple[int, int, int],
+        seen: bool,
     ) -> None:
-        """Share anew the probability of the likeliest fault and those that can mimic it.
+        """Share anew the probability of faults that mimic each other. `seen` says that the log has their onset.
 
         The alarm's hypotheses have fixed sizes. Between such faults, those sizes alone would decide.
         """
-        likeliest = self.responses[int(probabilities.argmax())]
-        group = [
-            j for j in fitting if j not in self._remainders or self._remainders[j].is_blind_to(likeliest)
-        ]
+        first, alarm, end = span
         if len(group) > 1:
             # The fault may have ended before the alarm did, and so only the first part of the event is taken.
             begin, stop = (
@@ -150,7 +160,7 @@ class Judge:
                 alarm + 1 + min(max((end - alarm) // 2, _LEAD), _LONGEST_COURSE),
             )
             responses, bands = [self.responses[j] for j in group], [self.bands[j] for j in group]
-            odds = log_odds(responses, bands, innovations[begin:stop], alarm - begin)
+            odds = log_odds(responses, bands, innovations[begin:stop], alarm - begin, seen)
             probabilities[group] = probabilities[group].sum() * softmax(odds)
 
     def _size(self, fault: int, raw: Array, lost: Array, absent: Array, first: int, end: int) -> float:

@@ -6,7 +6,7 @@ from ..diagnosis.alarm import MOST_EVIDENCE, MOST_FALL, Alarm
 from ..diagnosis.ending import ENOUGH_RATE, MOST_SHORTFALL, RATE_SHARE
 from ..diagnosis.nuisance import WIDE
 from ..diagnosis.source import LinearSource
-from ..diagnosis.stream import Stream
+from ..diagnosis.stream import NO_VALUE, Stream
 from ..model.fault_model import FaultModel
 from .linear import add_deviation, add_system, conditioned
 from .nuisance import add_nuisance, nuisance_note
@@ -18,10 +18,11 @@ _ROUNDING_SHARE = 0.01
 
 _READ = """
 $real v[$n + $m], next[$n + $p];
-int missing = 0;
+int absent[$m], missing = 0;
 for (int j = 0; j < $m; ++j) {
-    if (fabs$f(in[j]) <= ${name}_limits[j]) state->last[j] = $deviation;
-    else missing = 1;
+    absent[j] = !(fabs$f(in[j]) <= ${name}_limits[j]) || in[j] == $no_value;
+    if (absent[j]) missing = 1;
+    else state->last[j] = $deviation;
     v[$n + j] = state->last[j];
 }
 """
@@ -128,7 +129,7 @@ def diagnoser_header(
     source.constant(
         "limits", np.minimum(stream.limits, source.precision.largest), "Beyond these a reading is missing."
     )
-    source.step(_READ, deviation=add_deviation(source, levels))
+    source.step(_READ, no_value=source.precision.literal(NO_VALUE), deviation=add_deviation(source, levels))
     before, after = add_nuisance(source, observer, start, linear.units)
     for stage in (before, advance, after):
         source.step(stage)
@@ -141,8 +142,8 @@ def diagnoser_header(
         *usage_notes(name, model.dt, labels, outputs, levels, ranges, _ROUNDING_SHARE),
         "",
         f"{name}_step returns 1 while the alarm is on, and 0 otherwise. The probabilities are 0 without an alarm. "
-        "They weigh the declared faults against each other, and do not test whether any of them fits. A NaN or an "
-        "infinite value is a missing reading, which the diagnoser runs through: call the step at every period.",
+        "They weigh the declared faults against each other, and do not test whether any of them fits. A NaN, an "
+        "infinite value or -9999 is a missing reading, which the diagnoser runs through: call it at every period.",
         "",
         guarantee,
         "",

@@ -169,7 +169,7 @@ for (int a = 0; a < state->unknowns; ++a) {
 }
 /* The error of each value that is held in place of a reading is one more unknown. */
 for (int j = 0; j < $m; ++j) {
-    if (fabs$f(in[j]) <= ${name}_limits[j]) continue;
+    if (!absent[j]) continue;
     const int a = state->unknowns++;
     for (int i = 0; i < $n; ++i) state->factor[a][i] = ${name}_system[i][$n + j] * ${name}_doubts[j];
     for (int i = 0; i < $p; ++i) state->effects[a][i] = ${name}_system[$n + i][$n + j] * ${name}_doubts[j];

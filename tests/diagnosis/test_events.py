@@ -67,6 +67,28 @@ def test_with_one_sensor_only_a_plain_step_rules_the_other_fault_out(label):
     assert set(diagnoser.run(*log(VALVE, 600, **{label: wave})).events[0].candidates) == set(VALVE.faults)
 
 
+# The two sensors see one state each, and the second control moves only the second of those.
+COMPRESSOR = fde.FaultModel(
+    ct.ss([[-0.5, 0], [0.04, -0.05]], [[0.005, 0], [0, -0.002]], [[10, 0], [0, 1]], 0),
+    actuator_faults=[0, 1],
+    sensor_faults=[0, 1],
+    sensor_noise=[0.5, 0.02],
+).sample(1)
+
+
+def test_a_sensor_that_turns_noisy_is_not_taken_for_the_control_before_it():
+    noise = 2 * np.random.default_rng(1).standard_normal(1500) * pulse(1500, 300)
+    (event,) = fde.Diagnoser(COMPRESSOR).run(*log(COMPRESSOR, 1500, seed=5, **{"fault_y[0]": noise})).events
+    assert event.candidates[0] == "fault_y[0]"
+
+
+def test_an_offset_that_is_older_than_the_log_stays_a_candidate():
+    (event,) = (
+        fde.Diagnoser(COMPRESSOR).run(*log(COMPRESSOR, 600, **{"fault_y[1]": np.full(600, 0.3)})).events
+    )
+    assert set(event.candidates) == {"fault_y[1]", "fault_u[1]"}
+
+
 def test_two_faults_in_turn_are_two_events():
     faults = {"fault_level": pulse(1200, 200, 400), "fault_pump": pulse(1200, 800)}
     response = rig_diagnoser().run(*log(rig(), 1200, **faults))

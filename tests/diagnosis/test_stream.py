@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import control as ct
 import numpy as np
+import pandas as pd
 import pytest
 
 import control_fde as fde
@@ -111,7 +112,7 @@ def test_a_resumed_run_goes_through_the_gap_that_its_stamps_show_and_refuses_an_
     assert response.notes == ("30 samples are missing since the last log.",)
 
 
-@pytest.mark.parametrize("bad", [np.nan, np.inf, 9.9e37, -1e300, None])
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 9.9e37, -1e300, -9999, None])
 def test_a_reading_that_is_no_value_counts_as_missing(bad):
     y, u = log(rig(), 120)
     diagnoser = rig_diagnoser()
@@ -156,11 +157,13 @@ MANY = ct.ss([], [], [], np.eye(101), 1)
         (rig(), {"bands": [(k / 2, k / 2 + 0.1) for k in range(30)]}, "30 bands and the limit is 20"),
         (rig(), {"bands": {"valve": (0, 1)}}, "'valve', which is no fault"),
         (rig(), {"start": "steady"}, "'unknown', 'rest'"),
+        (rig(), {"false_alarm_rate": 1e-6}, "give it false_alarm_interval"),
+        (pd.DataFrame({"level": [1.0]}), {}, "Diagnoser.from_log"),
         (MANY, {"faults": range(101), "sensor_noise": 1}, "101 faults.*limit is 100"),
     ],
 )
 def test_a_diagnoser_that_cannot_be_made_says_why(plant, keywords, message):
-    with pytest.raises((ValueError, fde.InfeasibleDesignError), match=message):
+    with pytest.raises((TypeError, ValueError, fde.InfeasibleDesignError), match=message):
         fde.Diagnoser(plant, **keywords)
 
 

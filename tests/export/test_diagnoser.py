@@ -32,7 +32,7 @@ def signals():
     signals, rng = manoeuvres(rig(), 1e4, 21_500)[:, 1_300:] + LEVELS, np.random.default_rng(0)
     signals[rng.integers(0, 4, 10), rng.integers(0, 20_000, 10)] = np.nan
     signals[:, 150:155] = signals[0, 400:450] = np.nan
-    signals[1, 600] = np.inf
+    signals[1, [600, 900]] = np.inf, -9999
     return signals
 
 
