@@ -221,7 +221,7 @@ class DiagnosisResponse(AlarmResponse):
 
     def _summary(self) -> str:
         count = len(self._trace.episodes)
-        return f"{count or 'no'} alarm{'s' if count > 1 else ''} in {len(self.time)} samples"
+        return f"{count or 'no'} alarm{'s' if count > 1 else ''} in {len(self.time)} sample{'s' if len(self.time) != 1 else ''}"
 
     def _report(self) -> tuple[str, list[tuple[str, ...]], list[str]]:
         """Return the title, the rows and the notes of a report."""
