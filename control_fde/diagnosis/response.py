@@ -220,8 +220,8 @@ class DiagnosisResponse(AlarmResponse):
         return range(min(len(self._trace.episodes), _LISTED))
 
     def _summary(self) -> str:
-        count = len(self._trace.episodes)
-        return f"{count or 'no'} alarm{'s' if count > 1 else ''} in {len(self.time)} sample{'s' if len(self.time) != 1 else ''}"
+        count, samples = len(self._trace.episodes), len(self.time)
+        return f"{count or 'no'} alarm{'s' if count > 1 else ''} in {samples} sample{'s' if samples != 1 else ''}"
 
     def _report(self) -> tuple[str, list[tuple[str, ...]], list[str]]:
         """Return the title, the rows and the notes of a report."""

@@ -11,7 +11,7 @@ from .system import System
 from .timebase import Timebase
 
 # Up to this many states, a delay has its textbook realisation.
-_PLAIN_STATES = 20
+PLAIN_STATES = 20
 
 
 def delay_response(time: Timebase, delay: float, omega: Array) -> Array:
@@ -46,11 +46,11 @@ def delay_system(time: Timebase, delay: float, bands: Bands, accuracy: float = 1
     """Return a stable system that matches a delay on the bands, exactly or to about `accuracy`."""
     if delay == 0:
         return System.static(np.ones((1, 1)), time)
-    if time.discrete and delay <= _PLAIN_STATES:
+    if time.discrete and delay <= PLAIN_STATES:
         n = int(delay)
         return System(np.eye(n, k=1), np.eye(n)[:, -1:], np.eye(1, n), np.zeros((1, 1)), time)
     omega = spread(bands, 101)
-    orders = range(1, 1 if time.discrete else _PLAIN_STATES + 1)
+    orders = range(1, 1 if time.discrete else PLAIN_STATES + 1)
     candidates = [(_pade, (order,)) for order in orders] + [
         (_fitted, (bands, extra)) for extra in (2, 4, 8, 12)
     ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...analysis.reference import Reference
 from ...lti.bands import Band, Bands
-from ...lti.delay import _PLAIN_STATES
+from ...lti.delay import PLAIN_STATES
 from ...lti.timebase import Timebase
 from ...structure.family import Family
 from ..goals.goal import Goal
@@ -32,7 +32,7 @@ def _seconds(variables: int, blocks: list[tuple[int, int]]) -> float:
 def reference_states(reference: Reference, bands: Bands, free_delay: bool = False) -> int:
     """Return about how many states a reference adds to the LMI of a band."""
     states = sum(int((high - low) * reference.lag) + _FIT_STATES for low, high in bands)
-    if reference.delay == 0 or (reference.shape.time.discrete and reference.delay <= _PLAIN_STATES):
+    if reference.delay == 0 or (reference.shape.time.discrete and reference.delay <= PLAIN_STATES):
         states = _USUAL_DELAY_STATES if free_delay else int(reference.delay)
     return len(reference.shape.D) * states + reference.shape.nstates
 
