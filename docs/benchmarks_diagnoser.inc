@@ -13,11 +13,12 @@ Mean time to a false alarm, over the promised 2,000 samples       1.1 to 1.7
 Logs with an alarm before their fault                                              0 of 208
 At 30 to 1,000 times the least size, the true fault is named      208 of 208       208 of 208
 That fault makes one event                                        208 of 208       199 of 208
-An undeclared fault, at ten times its least size, is called so    111 of 112       108 of 112
+An undeclared fault, at ten times its least size, is called so    109 of 112       108 of 112
 ================================================================= ================ ==============
 
-Each mean time is that of 100 runs on one plant, and good to about 0.1. In whole logs, steps are sized within 0.4%, but
-within 9.4% on the flutter model. Undeclared faults are tried on each sensor and control that no declared fault mimics.
+Each mean time is that of 100 runs on one plant, and good to about 0.1. In whole logs, steps are sized within 0.4%.
+Undeclared faults are tried on each sensor and control that no declared fault mimics exactly. The three that are missed
+are on the flutter model, where the declared fault leaves no more than 2% of them.
 
 Variants
 --------

@@ -16,6 +16,10 @@ from .verdict import Judge
 
 #: An event is explained by up to this many samples before its alarm, and as many from then on.
 SPAN = 4096
+_EARLY = (
+    "An alarm came before the state of the plant's slow modes was learnt, so its name and its size may be far off, "
+    "and so may the estimate. Begin the log earlier, or resume the last one."
+)
 _LAST = slice(-SPAN, None)
 
 #: One sample or several: the innovations, the number of their directions that are lost, the missing readings, and
@@ -40,6 +44,8 @@ class Event:
     size : float
         The height of the likeliest fault if it is a step, and else the level of its peaks, in the units of its
         estimate. It is negative for a fault that is mostly negative, and NaN without a candidate.
+    notes : tuple of str
+        Reasons to doubt the name and the size.
 
     Examples
     --------
@@ -56,6 +62,7 @@ class Event:
     candidates: tuple[str, ...]
     probabilities: dict[str, float]
     size: float
+    notes: tuple[str, ...] = ()
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Event):
@@ -71,7 +78,7 @@ class Event:
         )
 
     def _repr_html_(self) -> str:
-        return html_table("Event", [cells(self)], header=HEADER)
+        return html_table("Event", [cells(self)], self.notes, HEADER)
 
 
 HEADER = ("Alarm from", "to", "Onset", "Fault", "Size")
@@ -119,6 +126,7 @@ class Episode:
             tuple(faults[j] for j in verdict.candidates),
             dict(zip(faults, verdict.probabilities.tolist(), strict=True)),
             verdict.size,
+            (_EARLY,) if verdict.early else (),
         )
 
 

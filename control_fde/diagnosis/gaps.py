@@ -23,9 +23,21 @@ def is_start(lost: Array, absent: Array, width: int) -> bool:
     return bool(lost[0] > min(absent[0].sum(), width - 1))
 
 
+def start_doubt(errors: System, since: int, samples: int) -> float:
+    """Return the energy that a start may add to so many samples, if it is learnt only up to the sample `since`."""
+    nuisance = Nuisance(errors, 0)
+    nuisance.doubt(nuisance.any_state)
+    outputs, readings = errors.D.shape
+    _filtered(nuisance, np.zeros((since, outputs)), np.zeros((since, readings), bool), errors, undo=True)
+    factor, energy = nuisance.estimate[:, :-1], 0.0
+    for _ in range(samples if factor.size else 0):
+        energy, factor = energy + float(np.sum((errors.C @ factor) ** 2)), errors.A @ factor
+    return energy
+
+
 def restored(innovations: Array, lost: Array, absent: Array, errors: System, since: int) -> Array:
-    """Return the innovations as they would be, had nothing been learnt of the gaps from the sample `since` on."""
-    if not absent.any() or since >= len(innovations):
+    """Return the innovations as if nothing were learnt of the start and the gaps from the sample `since` on."""
+    if since >= len(innovations):
         return innovations
     nuisance, result, begin = Nuisance(errors, 0), innovations.copy(), max(since - _HISTORY, 0)
     if not begin and is_start(lost, absent, innovations.shape[1]):

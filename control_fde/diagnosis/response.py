@@ -125,8 +125,8 @@ class DiagnosisResponse(AlarmResponse):
         if isinstance(judge, ReplayJudge):
             estimate, deviation = judge.estimates(trace.piece, channel, self._placed_events())
         else:
-            onset = self._place(self._event(0).onset) if trace.episodes and absent.any() else len(lost)
-            raw = judge.unfiltered(innovations.astype(float), lost, absent, onset)
+            onset = self._place(self._event(0).onset) if trace.episodes else len(lost)
+            raw = judge.unfiltered(innovations.astype(float), lost, absent, onset)[0]
             estimate, deviation = judge.courses(raw, lost, absent, channel, judge.bands)
         return estimate[:, trace.rows], deviation[:, trace.rows]
 
@@ -230,7 +230,8 @@ class DiagnosisResponse(AlarmResponse):
         if rows and self.time.dtype.kind == "f":
             title += f" Times are in {self.time_unit}."
         more = len(self._trace.episodes) - len(rows)
-        return title, rows, [*([f"{more} more alarms are in .events."] if more else []), *self.notes]
+        doubts = dict.fromkeys(note for number in self._listed() for note in self._event(number).notes)
+        return title, rows, [*([f"{more} more alarms are in .events."] if more else []), *doubts, *self.notes]
 
     def __str__(self) -> str:
         title, rows, notes = self._report()

@@ -12,7 +12,7 @@ from ..lti.bands import Bands
 from ..lti.system import System
 from .evidence import Evidence
 from .fit import Remainder, exceeds_noise
-from .gaps import is_start, restored
+from .gaps import is_start, restored, start_doubt
 from .hypotheses import Hypothesis
 from .lookalikes import log_odds
 from .pulse import fit_pulse
@@ -28,6 +28,11 @@ _PEAK_SHARE = 0.1
 _LEAD, _LONGEST_COURSE = 30, 500
 # Of the faults that happen to fit an event as well as the likeliest, so many are compared with it.
 _MOST_RIVALS = 3
+# A slow plant's start may still be in doubt after so many samples. Past this share of an event's energy it cannot be
+# told from the fault, and a remainder may hold so many times its expected energy.
+_LATEST_DOUBT, _MOST_DOUBT, _DOUBT_MARGIN = 4000, 0.3, 1.5
+# No fault is then more than this many times as likely as another.
+_EARLY_ODDS = 5.0
 
 
 class Verdict(NamedTuple):
@@ -39,6 +44,8 @@ class Verdict(NamedTuple):
     #: The places of the faults in the model, the likeliest first.
     candidates: list[int]
     size: float
+    #: Whether the log's start could not yet be told from the fault.
+    early: bool = False
 
 
 def candidates_of(probabilities: Array) -> list[int]:
@@ -51,6 +58,11 @@ def peak_level(course: Array) -> float:
     """Return the level that a fault's course reaches, which is negative if the fault mostly is."""
     mostly_negative = course.sum() < -np.abs(course).sum() / 2
     return float(np.quantile(np.abs(course), 1 - _PEAK_SHARE)) * (-1 if mostly_negative else 1)
+
+
+def _first_seen(lost: Array) -> int:
+    """Return the first sample at which an onset is not mixed up with an unknown start."""
+    return int((lost > 0).argmin()) + _LEAD
 
 
 class Judge:
@@ -93,28 +105,37 @@ class Judge:
         owners, best = np.array([each.fault for each in self.hypotheses]), int(odds.argmax())
         first, end = int(before[best].argmin()), alarm + 1 + int(after[best].argmax())
 
-        innovations, raw = innovations / self.level, self.unfiltered(innovations, lost, absent, first)
-        energies = self._fitting(innovations, raw, absent, first)
-        fitting = list(energies)
+        innovations, (raw, doubt) = (
+            innovations / self.level,
+            self.unfiltered(innovations, lost, absent, first),
+        )
+        energies = self._fitting(innovations, raw, absent, first, doubt)
+        innovations = innovations if absent.any() else raw
+        fitting, early = list(energies), doubt >= _MOST_DOUBT
         probabilities = np.zeros(len(self.responses))
         if not fitting:
-            return Verdict(first, probabilities, [], np.nan)
+            return Verdict(first, probabilities, [], np.nan, early)
         pulses = [fit_pulse(self.responses[j], innovations, alarm, end) for j in fitting]
         as_noise = np.array([logsumexp(odds[owners == j]) for j in fitting])
         as_step = np.array([pulse.evidence for pulse in pulses]) - np.log(len(self.responses))
         probabilities[fitting] = softmax(np.logaddexp(as_noise, as_step))
         group = self._lookalikes(int(probabilities.argmax()), energies)
-        seen = not (is_start(lost, absent, innovations.shape[1]) and first <= (lost > 0).argmin() + _LEAD)
+        seen = not (is_start(lost, absent, innovations.shape[1]) and first <= _first_seen(lost))
         self._weigh_lookalikes(probabilities, group, innovations, (first, alarm, end), seen)
+        if early:
+            probabilities[fitting] = np.maximum(probabilities[fitting], probabilities.max() / _EARLY_ODDS)
+            probabilities /= probabilities.sum()
         candidates = candidates_of(probabilities)
 
         place = fitting.index(candidates[0])
         if as_step[place] > as_noise[place] and not absent[first:end].any():
-            return Verdict(pulses[place].onset, probabilities, candidates, pulses[place].size)
+            return Verdict(pulses[place].onset, probabilities, candidates, pulses[place].size, early)
         size = self._size(candidates[0], raw, lost, absent, first, end)
-        return Verdict(first, probabilities, candidates, size)
+        return Verdict(first, probabilities, candidates, size, early)
 
-    def _fitting(self, innovations: Array, raw: Array, absent: Array, onset: int) -> dict[int, float]:
+    def _fitting(
+        self, innovations: Array, raw: Array, absent: Array, onset: int, doubt: float
+    ) -> dict[int, float]:
         """Return the faults that can explain the innovations, each with the energy that it leaves, if that is known."""
         fitting = dict.fromkeys(range(len(self.responses)), np.inf)
         if innovations.shape[1] > 1 and not self._remainders:
@@ -129,7 +150,9 @@ class Judge:
         for j, remainder in self._remainders.items():
             left = remainder.left(raw[window], absent[window])[onset - window.start :]
             fitting[j] = float(np.sum(left**2))
-            if exceeds_noise(left, innovations[onset : window.stop], remainder.spare, self.misfit):
+            if exceeds_noise(
+                left, innovations[onset : window.stop], remainder.spare, self.misfit + _DOUBT_MARGIN * doubt
+            ):
                 del fitting[j]
         return fitting
 
@@ -171,9 +194,20 @@ class Judge:
         (course,), _ = self.courses(*piece, self.responses[fault], [self.bands[fault]])
         return peak_level(course[lead : lead + end - first])
 
-    def unfiltered(self, innovations: Array, lost: Array, absent: Array, onset: int) -> Array:
-        """Return the innovations in units of the noise's `level`, with what the gaps took of a fault put back."""
-        return restored(innovations, lost, absent, self.errors, max(onset - _LEAD, 0)) / self.level
+    def unfiltered(self, innovations: Array, lost: Array, absent: Array, onset: int) -> tuple[Array, float]:
+        """Return the innovations in units of the noise's `level`, with what start and gaps took of a fault put back.
+
+        Return too the share of their energy that may then be the start's. Where it is large, nothing is put back.
+        """
+        since, doubt = max(onset - _LEAD, 0), 0.0
+        event = innovations[onset : onset + _AFTER_GAPS]
+        if len(event) and onset <= _LATEST_DOUBT and is_start(lost, absent, innovations.shape[1]):
+            since = min(max(since, _first_seen(lost)), len(lost))
+            doubt = start_doubt(self.errors, since, len(event) + onset - since)
+        share = doubt / (float(np.sum(event**2)) + 1)
+        if share < _MOST_DOUBT and (absent.any() or doubt > 1):
+            innovations = restored(innovations, lost, absent, self.errors, since)
+        return innovations / self.level, share
 
     def courses(
         self, raw: Array, lost: Array, absent: Array, channel: System, bands: Sequence[Bands | None]

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import control_fde as fde
+from benchmarks.plants import random_plant
 from tests.diagnosis.plants import log, pulse, rig, rig_diagnoser
 
 VALVE = fde.FaultModel(
@@ -87,6 +88,16 @@ def test_an_offset_that_is_older_than_the_log_stays_a_candidate():
         fde.Diagnoser(COMPRESSOR).run(*log(COMPRESSOR, 600, **{"fault_y[1]": np.full(600, 0.3)})).events
     )
     assert set(event.candidates) == {"fault_y[1]", "fault_u[1]"}
+
+
+def test_a_fault_that_comes_before_a_slow_start_is_learnt_is_doubted_and_a_later_one_is_not():
+    model = random_plant(44)[0]
+    diagnoser, (label,) = fde.Diagnoser(model), model.faults
+    early = diagnoser.run(*log(model, 900, **{label: 30 * pulse(900, 600)}))
+    assert "may be far off" in early.events[0].notes[0]
+    assert early.events[0].notes[0] in str(early)
+    (late,) = diagnoser.run(*log(model, 6300, **{label: 30 * pulse(6300, 6000)})).events
+    assert (late.notes, late.size) == ((), pytest.approx(30, rel=0.1))
 
 
 def test_two_faults_in_turn_are_two_events():
