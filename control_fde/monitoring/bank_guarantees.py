@@ -64,8 +64,8 @@ class BankGuarantees:
         --------
         >>> plant = ct.ss([], [], [], np.eye(2), 0.1, inputs=["leak", "clog"])
         >>> monitor = fde.FaultIsolationFilter(plant, (0, 0), faults=[0, 1], sensor_noise=0.1).monitor()
-        >>> monitor.detectable_amplitude(0.9)
-        {'leak': 0..., 'clog': 0...}
+        >>> {fault: round(size, 2) for fault, size in monitor.detectable_amplitude(0.9).items()}
+        {'leak': 0.09, 'clog': 0.09}
         """
         least = self._amplitudes(probability, frequency).min(axis=0)
         return dict(zip(self.bank.model.faults, least.tolist(), strict=True))

@@ -33,7 +33,7 @@ class BankResponse(MonitorResponse):
     >>> plant = ct.ss(0.5, 1, [[1], [1]], 0, 0.1, outputs=["left", "right"])
     >>> bank = fde.FaultIsolationFilter(plant, (0, 1), sensor_faults=[0, 1], sensor_noise=0.1, poles=[0.8])
     >>> bank.monitor().run(np.ones((2, 50)), np.zeros(50))
-    <BankResponse: 50 samples, 1 alarm, the first at 0...; fault_left and fault_right>
+    <BankResponse: 50 samples, 1 alarm, the first at 0.3; fault_left and fault_right>
     """
 
     levels: np.ndarray

@@ -42,7 +42,7 @@ class MonitorResponse(AlarmResponse):
     --------
     >>> monitor = fde.FaultDetectionFilter(fde.examples.turbine(), (0, 2), poles=[0.8]).monitor()
     >>> monitor.run(np.zeros(50), np.ones(50))
-    <MonitorResponse: 50 samples, 1 alarm, the first at 0...>
+    <MonitorResponse: 50 samples, 1 alarm, the first at 0.7>
     """
 
     time: np.ndarray
