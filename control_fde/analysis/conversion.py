@@ -18,8 +18,6 @@ from .channels import leakage, leakage_frequencies
 FAITHFUL, USELESS = 1e-6, 0.01
 # An entry below this share of the largest in its row, in the plant's units, is measured against that share.
 _NEGLIGIBLE = 1e-6
-# The error of the polynomials may be this many times its estimate.
-_MARGIN = 10
 
 
 def _signal_units(model: FaultModel) -> Array:
@@ -78,7 +76,7 @@ def faithful_order(filt: System, shaping: Array) -> int:
         own.pop(int(np.argmin(np.abs(np.array(own) - pole))))
     slowest_first = shaping[np.argsort(time.decay(shaping))]
     errors = {k: _rounding(np.append(own, slowest_first[:k]), time) for k in range(1, len(shaping))}
-    faithful = [k for k, error in errors.items() if _MARGIN * error < FAITHFUL]
+    faithful = [k for k, error in errors.items() if error < FAITHFUL]
     return max(faithful, default=int(errors.get(1, np.inf) < USELESS))
 
 

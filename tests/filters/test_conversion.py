@@ -6,6 +6,7 @@ import control as ct
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import signal
 
 import control_fde as fde
 
@@ -24,7 +25,10 @@ def detector(Ts, order):
 def step_error(filt, polynomials):
     inputs = np.ones((2, 400)) * [[1], [0]]
     exact = ct.forced_response(filt, inputs=inputs).outputs
-    return np.abs(ct.forced_response(polynomials, inputs=inputs).outputs - exact).max() / np.abs(exact).max()
+    # python-control would turn the polynomials into matrices again, with rounding errors of its own.
+    b, a = polynomials.num_array[0, 0], polynomials.den_array[0, 0]
+    found = signal.lfilter(np.pad(b, (len(a) - len(b), 0)), a, inputs[0])
+    return float(np.abs(found - exact).max() / np.abs(exact).max())
 
 
 def test_a_faithful_transfer_function_is_labelled_and_silent():
