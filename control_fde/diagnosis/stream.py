@@ -57,9 +57,8 @@ class Stream:
             sample, absent = np.array((*ys, *us), dtype=float), self._none_absent
         else:
             sample = read_sample(y, u, self.outputs, self.controls, self.count, gaps=True)
-            sample[(np.abs(sample) > self.limits) | (sample == NO_VALUE)] = np.nan
-            absent = np.isnan(sample)
-            complete = not absent.any()
+            absent = self._missing(sample)
+            sample[absent], complete = np.nan, not absent.any()
         alarm = self.alarm
         innovation, lost = self.source.step(sample, complete, alarm.on)
         evidence = alarm.step(innovation) if lost < self._width else None
@@ -113,12 +112,16 @@ class Stream:
             self._end, self._last = log.end, time_at(len(log) - 1)
         return run
 
+    def _missing(self, samples: Array) -> Array:
+        """Mark the readings that are no value."""
+        return ~(np.abs(samples) <= self.limits) | (samples == NO_VALUE)
+
     def _advance(self, log: Log) -> "Run":
         kept = len(self.source.kept(self.limits))
         run, alarmed = Run(len(log), self._width, len(self.limits), kept), self.alarm.on
         for begin in range(0, len(log), CHUNK):
             samples, done = log.samples(begin, begin + CHUNK), 0
-            missing = ~(np.abs(samples) <= self.limits) | (samples == NO_VALUE)
+            missing = self._missing(samples)
             if missing.any():
                 samples[missing], run.absent[begin : begin + CHUNK] = np.nan, missing
                 run.missing += missing.sum(axis=0)

@@ -105,10 +105,8 @@ class Judge:
         owners, best = np.array([each.fault for each in self.hypotheses]), int(odds.argmax())
         first, end = int(before[best].argmin()), alarm + 1 + int(after[best].argmax())
 
-        innovations, (raw, doubt) = (
-            innovations / self.level,
-            self.unfiltered(innovations, lost, absent, first),
-        )
+        raw, doubt = self.unfiltered(innovations, lost, absent, first)
+        innovations = innovations / self.level
         energies = self._fitting(innovations, raw, absent, first, doubt)
         innovations = innovations if absent.any() else raw
         fitting, early = list(energies), doubt >= _MOST_DOUBT
